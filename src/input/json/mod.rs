@@ -8,6 +8,7 @@ mod document;
 mod footprint;
 #[cfg(test)]
 mod tests;
+pub mod text;
 mod typed;
 
 use serde::de::{DeserializeOwned, Error};

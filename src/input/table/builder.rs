@@ -2,10 +2,10 @@
 
 use super::bounds::{Allowance, Bounds, MAX_COLUMNS, MAX_DEPTH};
 use super::error::{BadRows, CellError, TableError};
-use super::json_text::Shape;
 use super::names::normalise;
 use super::reading::DecimalMark;
 use super::storage::{Cell, Rows};
+use crate::input::json::text::Shape;
 use crate::input::spelling;
 
 /// How much a table holds, which tells how much memory it takes to learn from it.

@@ -7,10 +7,10 @@ use jiff::tz::TimeZone;
 use serde::de::DeserializeOwned;
 
 use super::error::CellError;
-use super::json_text::with_null_for_nan;
 use super::reading::{DateOrder, DecimalMark};
 use super::times::Digits;
 use super::{Column, Row, numbers, times};
+use crate::input::json::text::with_null_for_nan;
 use crate::input::spelling::shorten;
 use crate::input::{json, limits};
 

@@ -10,7 +10,6 @@ mod conventions;
 mod decode;
 mod error;
 mod formats;
-mod json_text;
 mod names;
 mod numbers;
 mod reading;

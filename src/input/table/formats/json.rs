@@ -6,11 +6,11 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use crate::input::json::text::{outside_strings, with_null_for_nan};
 use crate::input::spelling::shorten;
 use crate::input::table::bounds::MAX_COLUMNS;
 use crate::input::table::builder::Builder;
 use crate::input::table::error::{CellError, TableError};
-use crate::input::table::json_text::{outside_strings, with_null_for_nan};
 use crate::input::table::names::normalise;
 use crate::input::table::storage::Cell;
 

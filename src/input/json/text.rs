@@ -27,13 +27,18 @@ impl Shape {
 }
 
 /// The bytes that are not part of a string, each with its position.
-pub fn outside_strings(text: &str) -> impl Iterator<Item = (usize, u8)> {
-    let (mut in_string, mut is_escaped) = (false, false);
-    text.bytes().enumerate().filter(move |&(_, byte)| {
-        let is_outside = !in_string && byte != b'"';
-        in_string ^= byte == b'"' && !is_escaped;
-        is_escaped = in_string && !is_escaped && byte == b'\\';
-        is_outside
+pub fn outside_strings(text: &(impl AsRef<[u8]> + ?Sized)) -> impl Iterator<Item = (usize, u8)> {
+    let mut bytes = text.as_ref().iter().copied().enumerate();
+    std::iter::from_fn(move || {
+        loop {
+            let (position, byte) = bytes.next()?;
+            if byte != b'"' {
+                return Some((position, byte));
+            }
+            while bytes.find(|(_, byte)| matches!(byte, b'"' | b'\\'))?.1 == b'\\' {
+                bytes.next();
+            }
+        }
     })
 }
 
