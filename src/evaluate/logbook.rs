@@ -161,17 +161,20 @@ pub fn read(table: &Table, zone: &Zone) -> Result<Logbook, TableError> {
 pub struct SortedRows<'a> {
     columns: Columns<'a>,
     zone: &'a Zone,
-    rows: Vec<PlacedRow<'a>>,
+    /// `None` if each row is a decision, and they are in order already.
+    order: Option<Vec<PlacedRow>>,
     /// Whether any assignment has a reward.
     pub has_rewards: bool,
     notes: Vec<String>,
 }
 
-struct PlacedRow<'a> {
-    row: Row<'a>,
+#[derive(Clone, Copy)]
+struct PlacedRow {
+    /// Its index in the table.
+    row: u32,
     at: Option<Time>,
     /// The place in time of its decision's first row.
-    decision: usize,
+    decision: u32,
 }
 
 /// What one row adds to the log.
@@ -189,23 +192,32 @@ impl<'a> SortedRows<'a> {
 
     fn new(columns: Columns<'a>, zone: &'a Zone) -> Result<Self, TableError> {
         let (table, mut has_rewards) = (columns.table, false);
-        let mut rows = table.convert(|row| {
+        let is_ordered = ![columns.at, table.optional("id"), table.optional("agent")]
+            .iter()
+            .any(|column| column.is_present());
+        let mut order = (!is_ordered).then(|| Vec::with_capacity(table.row_count()));
+        table.convert(|row| {
             let entry = columns.read(row, zone)?;
             has_rewards |= entry.lines.iter().any(|line| line.reward.is_some());
-            Ok(PlacedRow { row, at: entry.at, decision: 0 })
+            if let Some(rows) = &mut order {
+                rows.push(PlacedRow { row: rows.len() as u32, at: entry.at, decision: 0 });
+            }
+            Ok(())
         })?;
-        rows.sort_unstable_by_key(|placed| (placed.at, placed.row.line));
-        rows.iter_mut().enumerate().for_each(|(place, placed)| placed.decision = place);
         let mut notes = Vec::new();
-        if !columns.has_whole_decisions {
-            notes = join_decisions(&mut rows, &columns)?;
-            rows.sort_unstable_by_key(|placed| (placed.decision, placed.at, placed.row.line));
+        if let Some(rows) = &mut order {
+            rows.sort_unstable_by_key(|placed| (placed.at, placed.row));
+            rows.iter_mut().zip(0..).for_each(|(placed, place)| placed.decision = place);
+            if !columns.has_whole_decisions {
+                notes = join_decisions(rows, &columns)?;
+                rows.sort_unstable_by_key(|placed| (placed.decision, placed.at, placed.row));
+            }
         }
         if table.rows().any(|row| row.is_date(columns.at)) {
             let name = columns.at.name();
             notes.push(format!("`{name}` has dates with no time of day, which count as midnight"));
         }
-        Ok(Self { columns, zone, rows, has_rewards, notes })
+        Ok(Self { columns, zone, order, has_rewards, notes })
     }
 
     /// What had to be assumed.
@@ -215,7 +227,11 @@ impl<'a> SortedRows<'a> {
 
     pub fn parts(&self) -> impl Iterator<Item = Part> {
         let mut latest = None;
-        self.rows.iter().map(move |&PlacedRow { row, decision, .. }| {
+        (0..self.columns.table.row_count()).map(move |place| {
+            let placed = self.order.as_ref().map(|rows| rows[place]);
+            let (row, decision) = placed
+                .map_or((place, place), |placed| (placed.row as usize, placed.decision as usize));
+            let row = self.columns.table.row(row);
             let entry = self.columns.read(row, self.zone).expect("each row has been read before");
             if latest.replace(decision) == Some(decision) {
                 Part::More(entry.lines)
@@ -237,19 +253,20 @@ fn join_decisions(rows: &mut [PlacedRow], columns: &Columns) -> Result<Vec<Strin
     let shared = if !id.is_present() && agent.is_present() { columns.at } else { id };
     let member = if agent.is_present() { agent } else { columns.option };
 
+    let row_of = |placed: PlacedRow| columns.table.row(placed.row as usize);
     let mut latest_by_key: HashMap<&str, usize> = HashMap::new();
     // Those of the rows that have joined a decision, each with the place of its first row.
     let mut members: HashSet<(usize, Option<&str>)> = HashSet::new();
     let mut has_recurring_ids = false;
     for place in 0..rows.len() {
-        let PlacedRow { row, at, .. } = rows[place];
+        let (row, at) = (row_of(rows[place]), rows[place].at);
         let Some(key) = row.text(shared) else { continue };
         if let Some(&first) = latest_by_key.get(key) {
             let gap = at.zip(rows[first].at).map(|(at, first)| at.seconds_since(first));
             let is_later = !agent.is_present() && gap.is_some_and(|gap| gap > SLATE_SECONDS);
-            let is_like_first = row.text(member) == rows[first].row.text(member);
+            let is_like_first = row.text(member) == row_of(rows[first]).text(member);
             if !is_later && !is_like_first && members.insert((first, row.text(member))) {
-                rows[place].decision = first;
+                rows[place].decision = first as u32;
                 continue;
             }
             if !is_later && id.is_present() && (gap.is_none() || row.is_date(columns.at)) {

@@ -8,6 +8,7 @@ mod sample;
 mod target;
 #[cfg(test)]
 mod tests;
+mod weighing;
 
 pub use self::estimators::evaluate;
 pub use self::evaluation::{Estimate, Evaluation};
@@ -25,8 +26,7 @@ pub fn evaluate_file(table: &Table, target: &Target) -> Result<Evaluation, Refus
     if !rows.has_rewards {
         table.required("option").and(table.required("reward"))?;
     }
-    let mut sample = Sample::for_file();
-    sample.decisions.reserve_exact(table.row_count());
+    let mut sample = Sample::for_file(table.row_count());
     for part in rows.parts() {
         match part {
             Part::First(entry) => sample.add(&entry)?,

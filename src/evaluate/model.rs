@@ -50,8 +50,8 @@ impl RewardModel {
     pub fn fit(sample: &Sample) -> Self {
         let by_option = vec![Sums::default(); sample.options.len()];
         let mut model = Self { overall: Sums::default(), by_option, by_cell: HashMap::new() };
-        for (index, decision) in sample.decisions.iter().enumerate() {
-            for assignment in &decision.assignments {
+        for (index, decision) in sample.decisions().enumerate() {
+            for assignment in decision.assignments() {
                 let cell =
                     model.by_cell.entry((decision.arrival_type, assignment.option)).or_default();
                 for sums in [&mut model.overall, &mut model.by_option[assignment.option], cell] {

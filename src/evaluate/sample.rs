@@ -1,4 +1,7 @@
-//! The logged decisions that an estimate rests on, in a compact form.
+//! The logged decisions that an estimate rests on. They are kept in a few flat lists, at 26 bytes for a
+//! decision with one assignment, since a row of a file can be as short as six bytes.
+
+use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 
@@ -17,9 +20,17 @@ pub struct Sample {
     pub options: IndexSet<String>,
     pub types: IndexSet<String>,
     pub budgets: IndexSet<String>,
-    pub decisions: Vec<SampledDecision>,
     /// Why decisions were left out, and how many.
     pub left_out: IndexMap<&'static str, usize>,
+    /// Each distinct pair of an arrival's type and what it allowed.
+    contexts: IndexSet<(usize, Allowed)>,
+    decisions: Vec<PackedDecision>,
+    /// These three have an item for each assignment.
+    assigned: Vec<u16>,
+    probabilities: Vec<f64>,
+    rewards: Vec<f64>,
+    /// In the order of the assignments.
+    consumption: Vec<Consumption>,
     /// How many of the options, from the first, a spec has. `None` if there is only the log.
     listed: Option<usize>,
     /// What an assignment earned that was never reported on. `None` if that is unknown.
@@ -31,18 +42,46 @@ pub struct Sample {
     has_kept_latest: bool,
 }
 
-pub struct SampledDecision {
+struct PackedDecision {
+    context: u32,
+    /// The number of assignments up to the end of this decision.
+    assignments_end: u32,
+}
+
+/// What one assignment used of one budget.
+struct Consumption {
+    assignment: u32,
+    budget: u32,
+    amount: f64,
+}
+
+pub struct SampledDecision<'a> {
+    /// Decisions with the same number have the same type, and allowed the same options.
+    pub context: usize,
     pub arrival_type: usize,
-    pub allowed: Allowed,
-    pub assignments: Vec<SampledAssignment>,
+    pub allowed: &'a Allowed,
+    sample: &'a Sample,
+    assignments: Range<usize>,
 }
 
 pub struct SampledAssignment {
+    /// Its place among all the sample's assignments.
+    pub number: usize,
     pub option: usize,
     pub probability: f64,
     pub reward: f64,
-    /// Each budget's index, and what was used of it.
-    pub consumption: Vec<(usize, f64)>,
+}
+
+impl<'a> SampledDecision<'a> {
+    pub fn assignments(&self) -> impl Iterator<Item = SampledAssignment> + Clone + use<'a> {
+        let sample = self.sample;
+        self.assignments.clone().map(move |number| SampledAssignment {
+            number,
+            option: sample.assigned[number].into(),
+            probability: sample.probabilities[number],
+            reward: sample.rewards[number],
+        })
+    }
 }
 
 /// The options that an arrival allowed, as sorted indices.
@@ -84,8 +123,45 @@ impl Sample {
     }
 
     /// An empty sample for a file, in which an assignment without a reward earned 0.
-    pub fn for_file() -> Self {
-        Self { timeout_reward: Some(0.0), ..Self::default() }
+    pub fn for_file(rows: usize) -> Self {
+        Self {
+            timeout_reward: Some(0.0),
+            decisions: Vec::with_capacity(rows),
+            assigned: Vec::with_capacity(rows),
+            probabilities: Vec::with_capacity(rows),
+            rewards: Vec::with_capacity(rows),
+            ..Self::default()
+        }
+    }
+
+    /// Oldest first.
+    pub fn decisions(&self) -> impl ExactSizeIterator<Item = SampledDecision<'_>> + Clone {
+        self.decisions.iter().enumerate().map(|(index, decision)| {
+            let context = decision.context as usize;
+            let (arrival_type, allowed) = &self.contexts[context];
+            let assignments = self.assignments_before(index)..decision.assignments_end as usize;
+            SampledDecision {
+                context,
+                arrival_type: *arrival_type,
+                allowed,
+                sample: self,
+                assignments,
+            }
+        })
+    }
+
+    fn assignments_before(&self, decision: usize) -> usize {
+        decision.checked_sub(1).map_or(0, |last| self.decisions[last].assignments_end as usize)
+    }
+
+    /// What an assignment used of a budget.
+    pub fn used(&self, assignment: &SampledAssignment, budget: usize) -> f64 {
+        let is_earlier = |used: &Consumption| (used.assignment as usize) < assignment.number;
+        self.consumption[self.consumption.partition_point(is_earlier)..]
+            .iter()
+            .take_while(|used| used.assignment as usize == assignment.number)
+            .find(|used| used.budget as usize == budget)
+            .map_or(0.0, |used| used.amount)
     }
 
     pub fn current_options(&self) -> usize {
@@ -109,32 +185,30 @@ impl Sample {
             return Ok(());
         }
         self.exhausted += usize::from(entry.reason.as_deref() == Some("budget_exhausted"));
-        let mut assignments = Vec::with_capacity(entry.lines.len());
-        self.read_lines(&entry.lines, &mut assignments)?;
+        self.add_lines(&entry.lines)?;
         let allowed = Allowed {
             eligible: entry.eligible().map(|ids| self.sorted_indices(ids)),
             excluded: self.sorted_indices(entry.excluded()),
         };
         let arrival_type = intern(&mut self.types, entry.arrival_type());
-        self.decisions.push(SampledDecision { arrival_type, allowed, assignments });
+        let context = self.contexts.insert_full((arrival_type, allowed)).0 as u32;
+        let assignments_end = self.assigned.len() as u32;
+        self.decisions.push(PackedDecision { context, assignments_end });
         self.check_size()
     }
 
     /// Adds assignments to the decision that came last, unless that was left out.
     pub fn add_to_latest(&mut self, lines: &[Line]) -> Result<(), Refusal> {
-        let Some(mut decision) = self.decisions.pop_if(|_| self.has_kept_latest) else {
+        let Some(decision) = self.decisions.pop_if(|_| self.has_kept_latest) else {
             return Ok(());
         };
-        self.read_lines(lines, &mut decision.assignments)?;
-        self.decisions.push(decision);
-        self.check_size()
+        self.add_lines(lines)?;
+        let assignments_end = self.assigned.len() as u32;
+        self.decisions.push(PackedDecision { assignments_end, ..decision });
+        Ok(())
     }
 
-    fn read_lines(
-        &mut self,
-        lines: &[Line],
-        assignments: &mut Vec<SampledAssignment>,
-    ) -> Result<(), Refusal> {
+    fn add_lines(&mut self, lines: &[Line]) -> Result<(), Refusal> {
         for line in lines {
             if line.draws_on_supply() {
                 return Err(unsupported("the log's options interact through supply"));
@@ -142,18 +216,16 @@ impl Sample {
             let probability = line.probability.ok_or_else(|| {
                 unsupported("the log has no propensities: each row needs the `probability` that its option had")
             })?;
-            let used = line
-                .consumption
-                .iter()
-                .map(|(name, &used)| (intern(&mut self.budgets, name), used));
-            let (consumption, reward) =
-                (used.collect(), line.reward.or(self.timeout_reward).unwrap_or_default());
-            assignments.push(SampledAssignment {
-                option: intern(&mut self.options, &line.option),
-                probability,
-                reward,
-                consumption,
-            });
+            for (name, &amount) in &line.consumption {
+                let budget = intern(&mut self.budgets, name) as u32;
+                let assignment = self.assigned.len() as u32;
+                self.consumption.push(Consumption { assignment, budget, amount });
+            }
+            let option = intern(&mut self.options, &line.option);
+            self.check_size()?;
+            self.assigned.push(option.try_into().expect("the number of options is bounded"));
+            self.probabilities.push(probability);
+            self.rewards.push(line.reward.or(self.timeout_reward).unwrap_or_default());
         }
         Ok(())
     }
@@ -196,7 +268,7 @@ impl Sample {
             self.left_out.insert("after_a_pending_one", all - first);
             self.decisions.truncate(first);
         }
-        if self.decisions.iter().all(|decision| decision.assignments.is_empty()) {
+        if self.assignments_before(self.decisions.len()) == 0 {
             return Err(unsupported(format!(
                 "the log has no assignment that has ended; {open} are still open"
             )));

@@ -239,6 +239,11 @@ impl Table {
             .collect()
     }
 
+    pub fn row(&self, index: usize) -> Row<'_> {
+        let (line, cells) = self.rows.get(index);
+        Row { line, cells, table: self }
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         self.rows.iter().map(|(line, cells)| Row { line, cells, table: self })
     }

@@ -28,6 +28,8 @@ struct Block {
     columns: Vec<u8>,
     is_typed: Vec<bool>,
     rows: Vec<RowEnd>,
+    /// The number of rows in the blocks before it.
+    first_row: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -67,6 +69,7 @@ impl Rows {
         // A clone has no spare capacity.
         self.closed.push(self.open.clone());
         self.open.clear();
+        self.open.first_row = self.count;
         bytes
     }
 
@@ -74,15 +77,17 @@ impl Rows {
         self.count
     }
 
-    /// Each row's line in the file, and its cells.
+    /// A row's line in the file, and its cells.
+    pub fn get(&self, index: usize) -> (usize, Cells<'_>) {
+        let earlier =
+            self.closed.partition_point(|block| block.first_row + block.rows.len() <= index);
+        let block = self.closed.get(earlier).unwrap_or(&self.open);
+        block.row(index - block.first_row)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (usize, Cells<'_>)> {
-        self.closed.iter().chain([&self.open]).flat_map(|block| {
-            block.rows.iter().scan(0, move |next, row| {
-                let end = row.cells as usize;
-                let start = std::mem::replace(next, end);
-                Some((row.line as usize, Cells { block, start, end }))
-            })
-        })
+        let blocks = self.closed.iter().chain([&self.open]);
+        blocks.flat_map(|block| (0..block.rows.len()).map(|index| block.row(index)))
     }
 }
 
@@ -98,6 +103,12 @@ impl Block {
         self.columns.clear();
         self.is_typed.clear();
         self.rows.clear();
+    }
+
+    fn row(&self, index: usize) -> (usize, Cells<'_>) {
+        let start = index.checked_sub(1).map_or(0, |before| self.rows[before].cells);
+        let RowEnd { line, cells: end } = self.rows[index];
+        (line as usize, Cells { block: self, start: start as usize, end: end as usize })
     }
 
     fn cell(&self, index: usize) -> Cell<'_> {
@@ -121,5 +132,24 @@ impl<'a> Cells<'a> {
     pub fn iter(self) -> impl Iterator<Item = (usize, Cell<'a>)> {
         let Self { block, start, end } = self;
         (start..end).map(move |index| (block.columns[index].into(), block.cell(index)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_row_can_be_found_by_its_index_across_blocks() {
+        let mut rows = Rows::default();
+        for index in 0..30_000 {
+            rows.push(0, Cell { text: &index.to_string(), is_typed: false });
+            rows.end_row(index + 2);
+        }
+        assert!(rows.closed.len() > 2);
+        for index in 0..rows.count() {
+            let (line, cells) = rows.get(index);
+            assert_eq!((line, cells.get(0).unwrap().text), (index + 2, &*index.to_string()));
+        }
     }
 }
