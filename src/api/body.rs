@@ -13,15 +13,20 @@ use tokio::task::block_in_place;
 
 use super::auth::TenantState;
 use super::encoding::{self, Encoding};
-use super::limits::{LARGE_BODY, SERVER_BODY_MEMORY, TENANT_BODY_MEMORY};
+use super::limits::{LARGE_BODY, NESTED_VALUE_BYTES, SERVER_BODY_MEMORY, TENANT_BODY_MEMORY};
 use super::problem::{Problem, ProblemType};
 use crate::input::refusal::Refusal;
-use crate::input::table::{Allowance, Bounds, Reading, Table};
+use crate::input::table::{Allowance, Bounds, Extent, Reading, Table};
 
 /// The most memory that one request may take.
 const MAX_RESERVATION: usize = TENANT_BODY_MEMORY - LARGE_BODY;
 /// How often [`BodyReader::reserve_patiently`] tries.
 const RESERVATION_INTERVAL: Duration = Duration::from_millis(100);
+/// About the most memory that learning from a table, or evaluating on it, takes for each row and each value.
+const ROW_BYTES: usize = 400;
+const VALUE_BYTES: usize = 16;
+/// So many cells of one row may be parsed as JSON at once.
+const JSON_CELLS: usize = 5;
 
 pub struct BodyReader {
     memory: Arc<Semaphore>,
@@ -219,6 +224,13 @@ impl MemoryReservation {
         let table = Table::read_expecting(bytes, expected, allowance, reading);
         table.map_err(|error| shortage.unwrap_or_else(|| Refusal::from(error).into()))
     }
+
+    /// Reserves the memory for what is made from a table's rows.
+    pub fn add_for_use_of(&mut self, table: &Table) -> Result<(), Problem> {
+        let Extent { cells, bytes, json_values, most_json_values } = table.extent();
+        self.add(ROW_BYTES * table.row_count() + VALUE_BYTES * (cells + json_values) + bytes)?;
+        self.add(JSON_CELLS * NESTED_VALUE_BYTES * most_json_values)
+    }
 }
 
 impl Share {
@@ -231,5 +243,34 @@ impl Share {
             None => self.held = Some(more),
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::api::quotas::{Quotas, UsageByTenant};
+    use crate::store::{QuotaRow, TenantId};
+
+    #[tokio::test]
+    async fn an_export_waits_for_room_without_holding_any_and_gives_up_at_the_client_timeout() {
+        let limiter =
+            UsageByTenant::default().limiter(TenantId(1), Quotas::from(QuotaRow::default()));
+        let tenant = TenantState { id: TenantId(1), name: "acme".into(), limiter };
+        let [patient, hasty] = [3600, 0].map(|seconds| {
+            BodyReader::new(Duration::from_secs(seconds), &Registry::new()).unwrap()
+        });
+        let mut taken = patient.empty_reservation(Some(&tenant));
+        taken.add(MAX_RESERVATION).unwrap();
+        assert!(hasty.reserve_patiently(&tenant, 2 * LARGE_BODY).await.is_err());
+
+        let mut page = Box::pin(patient.reserve_patiently(&tenant, 2 * LARGE_BODY));
+        assert!((&mut page).now_or_never().is_none());
+        patient.empty_reservation(Some(&tenant)).add(LARGE_BODY).unwrap();
+        drop(taken);
+        let _page = page.await.unwrap();
+        assert_eq!(patient.memory.available_permits(), SERVER_BODY_MEMORY - 2 * LARGE_BODY);
     }
 }

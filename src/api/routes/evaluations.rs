@@ -10,21 +10,16 @@ use utoipa::ToSchema;
 use super::decisions::{EXPORT_PAGE, MAX_LAST, page};
 use crate::api::body::MemoryReservation;
 use crate::api::extract::{Access, JsonBody, RequestContext, VIEWER};
-use crate::api::limits::{LARGE_BODY, NESTED_VALUE_BYTES};
+use crate::api::limits::LARGE_BODY;
 use crate::api::problem::Problem;
 use crate::api::state::App;
 use crate::evaluate::logbook::{self, Entry};
 use crate::evaluate::{self, Evaluation, Sample, Target};
 use crate::input::fields;
 use crate::input::refusal::Refusal;
-use crate::input::table::{Extent, Reading};
+use crate::input::table::Reading;
 
 const DEFAULT_LAST: u32 = 100_000;
-/// About how much memory a row of a file takes once it is in the sample, and each of its values.
-const ROW_BYTES: usize = 400;
-const VALUE_BYTES: usize = 16;
-/// So many cells of one row may be parsed as JSON at once.
-const JSON_CELLS: usize = 5;
 /// About how much memory an id or an assignment of the log takes.
 const ITEM_BYTES: usize = 100;
 
@@ -81,9 +76,7 @@ fn evaluate_log(
 ) -> Result<Evaluation, Problem> {
     let table = memory.read_table(log.as_bytes(), &logbook::expected_columns(), reading)?;
     drop(log);
-    let Extent { cells, bytes, json_values, most_json_values } = table.extent();
-    memory.add(ROW_BYTES * table.row_count() + VALUE_BYTES * (cells + json_values) + bytes)?;
-    memory.add(JSON_CELLS * NESTED_VALUE_BYTES * most_json_values)?;
+    memory.add_for_use_of(&table)?;
     Ok(evaluate::evaluate_file(&table, target)?)
 }
 

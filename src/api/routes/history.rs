@@ -9,19 +9,15 @@ use tokio::task::block_in_place;
 use utoipa::IntoParams;
 
 use crate::api::extract::{ADMIN, Access, check_media_type, read_query};
-use crate::api::limits::NESTED_VALUE_BYTES;
 use crate::api::problem::Problem;
 use crate::api::state::App;
 use crate::input::features::spelt_boolean;
 use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
-use crate::input::table::{Bounds, Extent, Reading};
+use crate::input::table::{Bounds, Reading};
 use crate::learner::Fingerprint;
 use crate::learner::wire::Imported;
 
-/// About how much memory learning takes for each row and each cell, with the event that stores it.
-const ROW_BYTES: usize = 400;
-const CELL_BYTES: usize = 16;
 /// The format is detected from the content, so any media type that tools use for such files will
 /// do.
 const MEDIA_TYPE_HINTS: [&str; 14] = [
@@ -89,9 +85,7 @@ pub async fn import_history(
     });
     drop(bytes);
     let table = table?;
-    let Extent { cells, bytes, json_values, most_json_values } = table.extent();
-    memory.add(ROW_BYTES * table.row_count() + CELL_BYTES * (cells + json_values) + bytes)?;
-    memory.add(NESTED_VALUE_BYTES * most_json_values)?;
+    memory.add_for_use_of(&table)?;
     let learner = access.learner();
     let answer = app.engine.with(&learner, move |learner, wall| {
         if is_dry_run {
