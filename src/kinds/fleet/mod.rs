@@ -33,7 +33,7 @@ use self::model::Model;
 use self::model::drivers::DriverChange;
 use self::model::events::{ArrivalUpdate, FeedbackContext};
 use self::model::history::History;
-pub use self::model::history::{COLUMNS, check_has_places, known_columns, read_trips};
+pub use self::model::history::{COLUMNS, check_has_places, for_each_trip, known_columns};
 use self::model::ride_log::RideLog;
 use self::model::survey::survey;
 use self::policy::dispatch::{Dispatch, Explanation, FleetView, RideQuery};

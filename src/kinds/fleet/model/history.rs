@@ -25,13 +25,12 @@ pub struct History {
 
 impl History {
     pub fn read(table: &Table, zone: &Zone) -> Result<Self, TableError> {
-        let rows = read_trips(table, zone)?;
-        let dated = rows.iter().flatten().map(|&(at, trip)| {
+        let mut rides = Vec::with_capacity(table.row_count());
+        for_each_trip(table, zone, |at, trip| {
             let Local { date, second_of_day } = zone.local(at);
-            (date, LoggedRide { second_of_day, trip })
-        });
-        let rides: Vec<_> = dated.collect();
-        Ok(Self { skipped_rows: rows.len() - rides.len(), rides })
+            rides.push((date, LoggedRide { second_of_day, trip }));
+        })?;
+        Ok(Self { skipped_rows: table.row_count() - rides.len(), rides })
     }
 }
 
@@ -52,9 +51,13 @@ pub fn check_has_places(table: &Table) -> Result<(), TableError> {
     Err(TableError::Column { column: "pickup_lat".into(), detail: detail.into() })
 }
 
-/// Each row's time and trip, or `None` if it has no pickup. What a faulty meter leaves, such as a
+/// Hands over the time and trip of each row that has a pickup. What a faulty meter leaves, such as a
 /// place at (0, 0), a refund or a duration of 0, is taken as missing.
-pub fn read_trips(table: &Table, zone: &Zone) -> Result<Vec<Option<(Time, Trip)>>, TableError> {
+pub fn for_each_trip(
+    table: &Table,
+    zone: &Zone,
+    mut take: impl FnMut(Time, Trip),
+) -> Result<(), TableError> {
     let started_at = table.required("at")?;
     let pickup = [table.required("pickup_lat")?, table.required("pickup_lon")?];
     let dropoff = ["dropoff_lat", "dropoff_lon"].map(|name| table.optional(name));
@@ -69,9 +72,12 @@ pub fn read_trips(table: &Table, zone: &Zone) -> Result<Vec<Option<(Time, Trip)>
             .or(row.seconds_between([started_at, ended_at], zone.rules())?);
         let fare = row.number_within(fare, -limits::MAGNITUDE..=limits::MAGNITUDE)?;
         let fare = fare.filter(|&fare| fare >= 0.0);
-        let pickup = read_place(row, pickup)?;
-        Ok(pickup.map(|pickup| (at, Trip { pickup, dropoff, duration_seconds, fare })))
-    })
+        if let Some(pickup) = read_place(row, pickup)? {
+            take(at, Trip { pickup, dropoff, duration_seconds, fare });
+        }
+        Ok(())
+    })?;
+    Ok(())
 }
 
 fn read_place(row: Row, [lat, lon]: [Column; 2]) -> Result<Option<Place>, CellError> {

@@ -105,7 +105,9 @@ impl RideLog {
             let pickup = ride.trip.pickup;
             (date, [ride.second_of_day, pickup.lat, pickup.lon].map(f64::to_bits))
         };
-        let new: HashSet<_> = rides.iter().map(|(date, ride)| identity(*date, ride)).collect();
+        let overlapping =
+            rides.iter().filter(|(date, _)| self.days.contains_key(&(*date, Source::History)));
+        let new: HashSet<_> = overlapping.map(|(date, ride)| identity(*date, ride)).collect();
         for (&(date, source), day) in &mut self.days {
             if source == Source::History {
                 Arc::make_mut(day).rides.retain(|(_, ride)| !new.contains(&identity(date, ride)));

@@ -12,7 +12,7 @@ use crate::evaluate::logbook::{self, Entry};
 use crate::geo::Place;
 use crate::input::json;
 use crate::input::table::Reading;
-use crate::kinds::fleet::{Trip, check_has_places, known_columns, read_trips};
+use crate::kinds::fleet::{Trip, check_has_places, for_each_trip, known_columns};
 use crate::learner::Time;
 use crate::learner::wire::DecisionStatus;
 use crate::sim::datasets::taxi::{self, Month};
@@ -61,25 +61,25 @@ fn read_file(recording: &Recording, path: &Path) -> Result<Trips> {
         return Ok(trips::trips_of(&files.taxi_month(path, zones, reading)?));
     }
     let zone = zone_of(spec)?;
-    let rows = recording.read_table(path, |table| {
+    let (trips, without_pickup) = recording.read_table(path, |table| {
         if table.is_export() {
-            return Ok(logbook::read(table, &zone)?
-                .entries
-                .iter()
-                .filter_map(trip_of)
-                .map(Some)
-                .collect());
+            return Ok((
+                logbook::read(table, &zone)?.entries.iter().filter_map(trip_of).collect(),
+                0,
+            ));
         }
         check_has_places(table)?;
         table.other_columns(&known_columns())?;
-        Ok(read_trips(table, &zone)?)
+        let mut trips = Trips::new();
+        for_each_trip(table, &zone, |at, trip| trips.push((at, trip)))?;
+        let without_pickup = table.row_count() - trips.len();
+        Ok((trips, without_pickup))
     })?;
-    let without_pickup = rows.iter().filter(|row| row.is_none()).count();
     if without_pickup > 0 {
         let path = path.display();
         files.note(&format!("{path}: {without_pickup} rows have no pickup, and are left out."));
     }
-    Ok(rows.into_iter().flatten().collect())
+    Ok(trips)
 }
 
 /// The ride of a logged decision, unless that was cancelled. What the arrival lacked is taken from the
