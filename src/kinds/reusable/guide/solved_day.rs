@@ -2,12 +2,12 @@
 //! flows.
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
 
 use super::day::PlannedDay;
 use crate::kinds::reusable::model::Model;
 use crate::kinds::reusable::solver::occupancy::{self, Flow, FlowPlan};
 use crate::kinds::reusable::spec::Graph;
+use crate::kinds::shared::stored_tuple::stored_tuple;
 use crate::solve::{SolveError, StopSignal};
 
 /// A flow below this share of its type's arrivals, or of its assignments, is the solver's noise.
@@ -23,14 +23,14 @@ pub struct SolvedDay<'a> {
 }
 
 /// The share of a type's arrivals in one slot that the plan sends to one pool: `x/p` in the thesis.
-/// It is stored as a tuple.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(from = "(u32, u32, f32)", into = "(u32, u32, f32)")]
+#[derive(Debug, Clone, Copy)]
 pub struct PlannedShare {
     pub slot: u32,
     pub pool: u32,
     pub share: f32,
 }
+
+stored_tuple!(PlannedShare { slot, pool, share });
 
 impl<'a> SolvedDay<'a> {
     pub fn solve(
@@ -88,17 +88,5 @@ impl<'a> SolvedDay<'a> {
             (self.graph.spec.types[type_index].id.clone(), summarise(type_index, flows))
         };
         by_type.map(entry).collect()
-    }
-}
-
-impl From<(u32, u32, f32)> for PlannedShare {
-    fn from((slot, pool, share): (u32, u32, f32)) -> Self {
-        Self { slot, pool, share }
-    }
-}
-
-impl From<PlannedShare> for (u32, u32, f32) {
-    fn from(planned: PlannedShare) -> Self {
-        (planned.slot, planned.pool, planned.share)
     }
 }

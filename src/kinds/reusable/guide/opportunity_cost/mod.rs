@@ -30,6 +30,7 @@ use crate::kinds::reusable::model::Model;
 use crate::kinds::reusable::solver::occupancy::FlowPlan;
 use crate::kinds::reusable::spec::Graph;
 use crate::kinds::shared::live_weights::LiveWeights;
+use crate::kinds::shared::stored_tuple::stored_tuple;
 use crate::kinds::shared::traffic::{ExpectedPace, Pace};
 use crate::learner::kind::DecisionContext;
 use crate::solve::{SolveError, StopSignal};
@@ -61,13 +62,14 @@ pub struct OpportunityCosts {
     live_weights_seen: LiveWeightsSeen,
 }
 
-/// The live weights as they were when the prices were computed. It is stored as a pair.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(from = "(u64, f64)", into = "(u64, f64)")]
+/// The live weights as they were when the prices were computed.
+#[derive(Debug, Clone, Copy)]
 struct LiveWeightsSeen {
     observed: u64,
     mean_best_weight: f64,
 }
+
+stored_tuple!(LiveWeightsSeen { observed, mean_best_weight });
 
 /// How much of a pool is free.
 #[derive(Debug, Clone, Copy)]
@@ -181,17 +183,5 @@ impl Quote<'_> {
         let fraction = ((self.demand_level - low_level) / (high_level - low_level)).min(1.0);
         let interpolated = low_price + fraction * (high_price - low_price);
         PRICE_SHADING * interpolated.min(self.costs.ceilings[pool].price(seconds))
-    }
-}
-
-impl From<(u64, f64)> for LiveWeightsSeen {
-    fn from((observed, mean_best_weight): (u64, f64)) -> Self {
-        Self { observed, mean_best_weight }
-    }
-}
-
-impl From<LiveWeightsSeen> for (u64, f64) {
-    fn from(seen: LiveWeightsSeen) -> Self {
-        (seen.observed, seen.mean_best_weight)
     }
 }
