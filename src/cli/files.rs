@@ -129,7 +129,7 @@ pub fn with_spec<T>(path: &Path, read: impl FnOnce(Value) -> Result<T>) -> Resul
 /// Calls `read` with a text file, whose encoding is detected.
 pub fn with_text<T>(path: &Path, read: impl FnOnce(&str) -> Result<T>) -> Result<T> {
     with_bytes(path, |bytes| {
-        let decoded = table::to_text(bytes, usize::MAX, None)?;
+        let decoded = table::to_text(bytes)?;
         if let Some(note) = &decoded.note {
             eprintln!("{}: {note}", path.display());
         }

@@ -41,6 +41,14 @@ fn every_command_reads_yaml_and_commented_json_in_any_encoding() {
 }
 
 #[test]
+fn a_spec_that_is_not_text_is_refused_without_a_hint_at_a_flag_that_does_not_exist() {
+    let scratch = scratch_folder(0o700);
+    fs::write(scratch.path().join("spec"), b"\xef\xbb\xbfkind: caf\xe9").unwrap();
+    let complaint = run(scratch.path(), "check spec").unwrap_err();
+    assert!(complaint.contains("as UTF-8") && !complaint.contains("`encoding`"), "{complaint}");
+}
+
+#[test]
 fn a_repeated_key_is_refused_in_a_file_and_in_a_flag() {
     let scratch = scratch_folder(0o700);
     let folder = scratch.path();

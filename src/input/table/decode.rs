@@ -20,14 +20,28 @@ pub struct Text<'a> {
     pub note: Option<String>,
 }
 
-/// The text of a file that may be gzipped. `named` is its encoding, if the user gave one.
-pub fn to_text<'a>(
-    bytes: &'a [u8],
-    max_bytes: usize,
-    named: Option<&str>,
-) -> Result<Text<'a>, TableError> {
-    let mut allowance = Allowance::new(Bounds { bytes: max_bytes, ..Bounds::NONE });
-    decoded(unpacked(bytes, &mut allowance)?, named, &mut allowance)
+/// What the user has said of a file's encoding.
+#[derive(Clone, Copy)]
+pub enum GivenEncoding<'a> {
+    Named(&'a str),
+    LeftOut,
+    /// There is no way to give one for such a file, so no message may suggest it.
+    NotOffered,
+}
+
+impl GivenEncoding<'_> {
+    fn remedy(self) -> &'static str {
+        match self {
+            Self::NotOffered => "save the file as UTF-8",
+            _ => "save the file as UTF-8, or give its `encoding`",
+        }
+    }
+}
+
+/// The text of a file that may be gzipped, and whose encoding must be told from its content.
+pub fn to_text(bytes: &[u8]) -> Result<Text<'_>, TableError> {
+    let mut allowance = Allowance::new(Bounds::NONE);
+    decoded(unpacked(bytes, &mut allowance)?, GivenEncoding::NotOffered, &mut allowance)
 }
 
 pub fn unpacked<'a>(
@@ -48,18 +62,18 @@ pub fn unpacked<'a>(
 /// Text that is already UTF-8, with plain line ends, is not copied.
 pub fn decoded<'a>(
     bytes: Cow<'a, [u8]>,
-    named: Option<&str>,
+    given: GivenEncoding,
     allowance: &mut Allowance,
 ) -> Result<Text<'a>, TableError> {
     signatures::refuse_binary(&bytes)?;
-    let encoding = match (Encoding::for_bom(&bytes), named) {
+    let encoding = match (Encoding::for_bom(&bytes), given) {
         (Some((marked, _)), _) => marked,
-        (None, Some(name)) => encoding_named(name)?,
-        (None, None) => unmarked_encoding(&bytes),
+        (None, GivenEncoding::Named(name)) => encoding_named(name)?,
+        (None, _) => unmarked_encoding(&bytes),
     };
     let is_utf8 = encoding == UTF_8 || (encoding.is_ascii_compatible() && bytes.is_ascii());
     let (text, malformed): (Cow<str>, bool) = if is_utf8 {
-        (from_utf8(bytes)?, false)
+        (from_utf8(bytes, given)?, false)
     } else {
         allowance.reserve(MAX_GROWTH * bytes.len())?;
         let (text, malformed) = encoding.decode_without_bom_handling(&bytes);
@@ -68,15 +82,17 @@ pub fn decoded<'a>(
     let line_of = |position: usize| text[..position].matches('\n').count() + 1;
     let replaced = malformed.then(|| text.find('\u{fffd}')).flatten();
     if let Some(position) = text.find('\0').into_iter().chain(replaced).min() {
-        return Err(not_text(line_of(position), encoding));
+        return Err(not_text(line_of(position), encoding, given));
     }
-    let is_assumed = encoding == WINDOWS_1252 && named.is_none();
-    let note = is_assumed.then(|| text.find(|char: char| !char.is_ascii())).flatten().map(|position| {
-        format!(
-            "line {} is not UTF-8, so the file was read as Windows-1252; if that is wrong, give its `encoding`",
-            line_of(position)
-        )
-    });
+    let is_assumed = encoding == WINDOWS_1252 && !matches!(given, GivenEncoding::Named(_));
+    let note =
+        is_assumed.then(|| text.find(|char: char| !char.is_ascii())).flatten().map(|position| {
+            format!(
+                "line {} is not UTF-8, so the file was read as Windows-1252; if that is wrong, {}",
+                line_of(position),
+                given.remedy()
+            )
+        });
     if text.len() > allowance.bounds.bytes {
         return Err(allowance.bounds.too_many_bytes());
     }
@@ -89,8 +105,8 @@ pub fn decoded<'a>(
     Ok(Text { text: tidied(text.into_owned()).into(), note })
 }
 
-fn from_utf8(bytes: Cow<'_, [u8]>) -> Result<Cow<'_, str>, TableError> {
-    let refusal = |sound: &[u8]| not_text(sound.split(|&byte| byte == b'\n').count(), UTF_8);
+fn from_utf8<'a>(bytes: Cow<'a, [u8]>, given: GivenEncoding) -> Result<Cow<'a, str>, TableError> {
+    let refusal = |sound: &[u8]| not_text(sound.split(|&byte| byte == b'\n').count(), UTF_8, given);
     match bytes {
         Cow::Borrowed(bytes) => std::str::from_utf8(bytes)
             .map(Cow::from)
@@ -101,11 +117,9 @@ fn from_utf8(bytes: Cow<'_, [u8]>) -> Result<Cow<'_, str>, TableError> {
     }
 }
 
-fn not_text(line: usize, encoding: &'static Encoding) -> TableError {
+fn not_text(line: usize, encoding: &'static Encoding, given: GivenEncoding) -> TableError {
     let name = encoding.name();
-    TableError::Unreadable(format!(
-        "line {line} is not {name} text; save the file as UTF-8, or give its `encoding`"
-    ))
+    TableError::Unreadable(format!("line {line} is not {name} text; {}", given.remedy()))
 }
 
 /// Makes each line end in `\n`, in place. It drops byte-order marks, which joining files leaves in

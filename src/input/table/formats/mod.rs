@@ -10,8 +10,9 @@ mod workbook_parts;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::builder::Builder;
+use super::decode::{self, GivenEncoding};
 use super::error::TableError;
-use super::{decode, signatures};
+use super::signatures;
 
 /// Tells the format from the content. The header is the row that has the most `expected` names.
 pub fn read(
@@ -27,6 +28,7 @@ pub fn read(
     if signatures::is_zip(&bytes) {
         return without_panic("workbook", || workbook::read(&bytes, expected, builder));
     }
+    let encoding = encoding.map_or(GivenEncoding::LeftOut, GivenEncoding::Named);
     let decode::Text { text, note } = decode::decoded(bytes, encoding, &mut builder.allowance)?;
     builder.notes.extend(note);
     // A title in brackets is no JSON.
