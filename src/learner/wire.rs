@@ -32,7 +32,7 @@ pub struct SharedFeedback {
     /// What it used of each budget.
     #[serde(default)]
     pub consumption: IndexMap<String, f64>,
-    /// Frees what the decision held, and teaches nothing.
+    /// Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee.
     #[serde(default)]
     pub cancelled: bool,
     /// Instead of `reward` and `consumption`: one entry for each assignment that is reported.
@@ -135,8 +135,11 @@ pub struct LoggedFeedback {
     pub agent: Option<String>,
     pub option: String,
     pub at: Time,
-    /// Not counted if `cancelled`.
+    /// If `cancelled`, it is counted only where `fee` is true.
     pub reward: f64,
+    /// True if the reward and consumption are the fee for a cancellation.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fee: bool,
     /// True if the feedback gave no reward.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub reward_assumed: bool,

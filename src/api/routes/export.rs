@@ -106,7 +106,7 @@ fn csv_row(
         json!(agent),
         json!(assignment.map(|assignment| &assignment.option)),
         json!(assignment.map(|assignment| assignment.probability)),
-        json!(feedback.filter(|feedback| !feedback.cancelled).map(|feedback| feedback.reward)),
+        json!(feedback.filter(|one| one.fee || !one.cancelled).map(|feedback| feedback.reward)),
         json!(feedback.map(|feedback| &feedback.consumption).filter(|used| !used.is_empty())),
         json!(feedback.map(|feedback| feedback.at)),
         json!(assignment.map(|assignment| &assignment.details)),

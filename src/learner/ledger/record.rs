@@ -70,6 +70,10 @@ pub struct Report<Feedback> {
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub consumption: IndexMap<String, f64>,
     pub cancelled: bool,
+    /// Whether the reward and consumption of a cancellation count, as its fee. Of the assignments that
+    /// are cancelled together, only the first carries it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_fee: bool,
     /// The kind's own fields. In a round they are empty, since the record keeps them once.
     pub details: Feedback,
     /// The feedback's content, to tell a retry from other feedback on the same assignment.

@@ -59,6 +59,9 @@ pub struct OptionState {
     /// How often it has ever been assigned.
     pub assigned: u64,
     pub rewards: RunningStats,
+    /// The sum of the fees for its cancelled assignments. They are no part of its mean reward.
+    #[serde(default)]
+    pub fees: f64,
 }
 
 /// Which options one arrival allows, as sorted indices.
@@ -253,6 +256,12 @@ impl Roster {
             state.held -= 1;
         } else if let Some((id, held @ 2..)) = self.departed.remove_entry(id) {
             self.departed.insert(id, held - 1);
+        }
+    }
+
+    pub fn credit_fee(&mut self, id: &str, fee: f64) {
+        if let Some(state) = self.options.get_mut(id) {
+            state.fees += fee;
         }
     }
 

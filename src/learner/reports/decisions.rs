@@ -50,6 +50,7 @@ fn view_report(assignment: AssignmentRecord<Object, Object>) -> Option<LoggedFee
         option: assignment.option,
         at: report.at,
         reward: report.reward,
+        fee: report.is_fee,
         reward_assumed: report.lacks_reward,
         cancelled: report.cancelled,
         consumption: report.consumption,

@@ -43,6 +43,7 @@ pub struct OptionStats {
     pub pending: u32,
     /// Rewards counted for it.
     pub feedback: u64,
+    /// Their sum, with any fees for cancellations.
     pub reward: f64,
     /// Its mean reward per assignment, once it has one.
     #[schema(required)]
@@ -69,7 +70,7 @@ impl OptionStats {
             assigned: state.assigned,
             pending: state.held,
             feedback: rewards.count(),
-            reward: rewards.sum(),
+            reward: rewards.sum() + state.fees,
             estimate: rewards.mean(),
             lower: interval.map(|[lower, _]| lower),
             upper: interval.map(|[_, upper]| upper),

@@ -130,12 +130,16 @@ impl<K: Kind> Machine<K> {
             }
             self.check_outcome(&outcome, &assignment.reserved, check);
             let lacks_reward = outcome.reward.is_none() && !cancelled;
+            let has_amounts = outcome.reward.is_some() || !outcome.consumption.is_empty();
+            let is_repeated = outcome.position.is_none() && !reports.is_empty();
+            let is_fee = cancelled && has_amounts && !is_repeated;
             let report = Report {
                 at,
                 reward: if lacks_reward { default_reward() } else { outcome.reward.unwrap_or(0.0) },
                 lacks_reward,
                 consumption: outcome.consumption.clone(),
                 cancelled,
+                is_fee,
                 details: details.clone(),
                 content,
             };

@@ -98,7 +98,12 @@ impl<K: Kind> State<K> {
         if report.cancelled {
             self.totals.cancelled += 1;
             self.roster.put_back(&assignment.option, record.number);
-        } else {
+        }
+        if report.is_fee {
+            self.totals.reward += report.reward;
+            self.roster.credit_fee(&assignment.option, report.reward);
+        }
+        if report.is_fee || !report.cancelled {
             let consumption = report.consumption.iter();
             let used: Charges =
                 consumption.map(|(name, &used)| (name.clone(), used.into())).collect();

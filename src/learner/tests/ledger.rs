@@ -56,7 +56,7 @@ fn a_cancellation_frees_at_once_and_teaches_nothing() {
     let inputs = rig.learner.guide_inputs();
     rig.report(json!({"id": "a", "at": at(60.0), "cancelled": true, "reward": 5}));
     assert_eq!(rig.learner.guide_inputs(), inputs);
-    assert_eq!((rig.stats().totals.reward, rig.stats().options[0].estimate), (0.0, None));
+    assert_eq!((rig.stats().totals.reward, rig.stats().options[0].estimate), (5.0, None));
     assert_eq!(chosen(&rig.arrive(json!({}))), "c0");
 }
 
@@ -191,4 +191,23 @@ fn a_failed_guide_names_the_cause_and_leaves_the_last_good_one() {
         assert!(guide.error.unwrap().contains(cause));
         assert_eq!(chosen(&rig.peek(json!({}))), "c0");
     }
+}
+
+#[test]
+fn a_fee_on_a_cancellation_counts_once_and_teaches_nothing() {
+    let option = |id| json!({"id": id, "max_consumption": {"usd": 1}});
+    let mut rig = Rig::new(json!({
+        "kind": "budgeted", "policy": "uniform", "budgets": {"usd": 10}, "select": {"max": 2},
+        "options": [option("a"), option("b")],
+    }));
+    let decision = rig.arrive(json!({}));
+    assert_eq!(decision.assignments.len(), 2);
+    let fee =
+        json!({"id": decision.id, "cancelled": true, "reward": 4, "consumption": {"usd": 0.5}});
+    assert_eq!(rig.report(fee.clone()), ReceiptStatus::Recorded);
+    assert_eq!(rig.report(fee), ReceiptStatus::Duplicate);
+    let Stats { totals, budgets, options, .. } = rig.stats();
+    assert_eq!((totals.reward, totals.cancelled, budgets["usd"].spent), (4.0, 2, 0.5));
+    assert_eq!(options.iter().map(|option| option.reward).sum::<f64>(), 4.0);
+    assert!(options.iter().all(|option| option.feedback == 0));
 }

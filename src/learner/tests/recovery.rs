@@ -136,8 +136,7 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
                 observer.open.remove(feedback["id"].as_str().unwrap());
                 let reward =
                     feedback["reward"].as_f64().or(feedback["outcomes"][0]["reward"].as_f64());
-                observer.reward +=
-                    if feedback["cancelled"] == true { 0.0 } else { reward.unwrap() };
+                observer.reward += reward.unwrap_or_default();
             }
         }
         90..92 => rig.learner.configure(script.spec(), wall)?,
