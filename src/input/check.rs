@@ -15,6 +15,7 @@ pub type Ids<'a> = IndexSet<&'a str>;
 #[derive(Debug, Default)]
 pub struct Check {
     errors: Vec<FieldError>,
+    ignored: IndexSet<String>,
 }
 
 /// What keeps `id` from being one, if anything.
@@ -102,6 +103,19 @@ impl Check {
         let mut suggestions =
             spelling::Suggestions::new(SUGGESTIONS.saturating_sub(self.errors.len()));
         self.fail(pointer, || suggestions.unknown(what, name, known));
+    }
+
+    /// Passes over the id of an option that is not there, so that the request is served with the rest.
+    pub fn ignore(&mut self, pointer: impl Display, id: &str) {
+        self.id(pointer, id);
+        if !self.ignored.contains(id) {
+            self.ignored.insert(id.into());
+        }
+    }
+
+    /// The ids that have been ignored, each once.
+    pub fn take_ignored(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.ignored).into_iter().collect()
     }
 
     pub fn is_clean(&self) -> bool {

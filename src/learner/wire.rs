@@ -63,6 +63,9 @@ pub struct Decision {
     /// Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`.
     #[schema(required)]
     pub reason: Option<String>,
+    /// The ids that the arrival named, and that are not options now.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ignored: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -69,7 +69,7 @@ pub fn resolve<'a>(
             check.amount(pointer, weight);
             match roster.index_of(id) {
                 Some(option) => by_index.push((option, weight)),
-                None => check.unknown(pointer, "option", id, roster.ids()),
+                None => check.ignore(pointer, id),
             }
         }
         by_index.sort_unstable_by_key(|&(option, _)| option);

@@ -23,6 +23,9 @@ pub struct Record<Context, Explanation, Feedback> {
     pub assignments: Vec<AssignmentRecord<Explanation, Feedback>>,
     /// Why there are no assignments.
     pub reason: Option<String>,
+    /// The ids that the arrival named, and that were not options then.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ignored: Vec<String>,
     /// The content of the feedback on a decision that has no assignments to keep it with.
     #[serde(rename = "note", default, skip_serializing_if = "Option::is_none")]
     pub counterfactual_content: Option<Fingerprint>,

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
 use super::budgets::{Amount, Budgets};
 use crate::input::check::Check;
 use crate::solve::stats::confidence::RunningStats;
 use crate::solve::stats::interval::Extremes;
+
+/// At least so many of the ids that were removed last are remembered.
+const FORMER_OPTIONS: usize = 500;
 
 /// The hard limits that a spec sets on one option.
 #[derive(Debug, Clone, Copy)]
@@ -33,6 +36,9 @@ pub struct Roster {
     /// The number of open decisions that hold each removed option. They must still count if the
     /// option is added again.
     departed: BTreeMap<String, u32>,
+    /// The ids of the options that were removed last, oldest first.
+    #[serde(default)]
+    former: IndexSet<String>,
     /// The number of options that are paused.
     paused: usize,
     /// Of the rewards that any option has been credited with.
@@ -143,7 +149,13 @@ impl Roster {
         (id, state)
     }
 
-    /// Resolves an arrival's `eligible` and `exclude`, and records any unknown id in `check`.
+    /// Whether an option with this id has been removed lately.
+    pub fn was_option(&self, id: &str) -> bool {
+        self.former.contains(id)
+    }
+
+    /// Resolves an arrival's `eligible` and `exclude`. An unknown id is ignored, since the option may
+    /// have left since the caller looked, unless no id in `eligible` is known.
     pub fn filter(
         &self,
         eligible: Option<&[String]>,
@@ -155,19 +167,22 @@ impl Roster {
             for (position, id) in ids.iter().enumerate() {
                 match self.index_of(id) {
                     Some(index) => indices.push(index),
-                    None => {
-                        check.unknown(format_args!("/{field}/{position}"), "option", id, self.ids())
-                    }
+                    None => check.ignore(format_args!("/{field}/{position}"), id),
                 }
             }
             indices.sort_unstable();
             indices.dedup();
             indices
         };
-        Filter {
+        let filter = Filter {
             eligible: eligible.map(|ids| indices("eligible", ids)),
             excluded: indices("exclude", exclude),
+        };
+        let unknown = eligible.filter(|_| filter.eligible().is_some_and(<[usize]>::is_empty));
+        for (position, id) in unknown.unwrap_or_default().iter().enumerate() {
+            check.unknown(format_args!("/eligible/{position}"), "option", id, self.ids());
         }
+        filter
     }
 
     /// Makes the roster that of a new spec, keeping what is known of the ids that remain.
@@ -210,6 +225,11 @@ impl Roster {
 
     fn depart(&mut self, id: String, state: &OptionState) {
         self.paused -= usize::from(state.paused);
+        self.former.shift_remove(&id);
+        self.former.insert(id.clone());
+        if self.former.len() >= 2 * FORMER_OPTIONS {
+            self.former.drain(..FORMER_OPTIONS);
+        }
         if state.held > 0 {
             self.departed.insert(id, state.held);
         }

@@ -27,6 +27,7 @@ pub fn view_decision<Context, Explanation: Serialize, Feedback>(
         at: record.at,
         assignments: assignments.collect(),
         reason: record.reason.clone(),
+        ignored: record.ignored.clone(),
     }
 }
 

@@ -24,6 +24,7 @@ pub struct NewArrival<K: Kind> {
     pub content: Fingerprint,
     /// The arrival as it was sent, for the decision log.
     encoded: Vec<u8>,
+    ignored: Vec<String>,
     filter: Filter,
     request: K::Request,
 }
@@ -95,9 +96,18 @@ impl<K: Kind> Machine<K> {
         let filter =
             self.state.roster.filter(shared.eligible.as_deref(), &shared.exclude, &mut check);
         let request = self.state.kind.check_arrival(own, &self.state.roster, &mut check);
+        let ignored = check.take_ignored();
         check.finish()?;
         self.check_room(self.time(shared.at, wall))?;
-        Ok(Admission::New(NewArrival { id, at: shared.at, content, encoded, filter, request }))
+        Ok(Admission::New(NewArrival {
+            id,
+            at: shared.at,
+            content,
+            encoded,
+            ignored,
+            filter,
+            request,
+        }))
     }
 
     /// Refuses an arrival if too many decisions are open and none can be closed to make room.
@@ -137,6 +147,7 @@ impl<K: Kind> Machine<K> {
             content: arrival.content,
             assignments: self.assignments_within_limits(picks, &arrival.filter),
             reason,
+            ignored: arrival.ignored,
             counterfactual_content: None,
             round_feedback: None,
             feedback_context: choice.feedback_context,

@@ -211,3 +211,19 @@ fn a_fee_on_a_cancellation_counts_once_and_teaches_nothing() {
     assert_eq!(options.iter().map(|option| option.reward).sum::<f64>(), 4.0);
     assert!(options.iter().all(|option| option.feedback == 0));
 }
+
+#[test]
+fn an_arrival_that_names_an_option_that_has_left_is_served_with_the_rest_and_says_so() {
+    let mut rig = Rig::new(cabs(&[1.0, 2.0, 3.0]));
+    rig.learner.remove_option("c2", rig.wall).unwrap();
+    for (arrival, expected) in [
+        (json!({"exclude": ["c2", "c1", "c2"]}), "c0"),
+        (json!({"eligible": ["c2", "c0"]}), "c0"),
+        (json!({"weights": {"c2": 9, "c1": 1}}), "c1"),
+    ] {
+        let decision = rig.peek(arrival);
+        assert_eq!((chosen(&decision), &decision.ignored[..]), (expected, &["c2".into()][..]));
+    }
+    let refusal = rig.try_arrive(json!({"eligible": ["c2"]})).unwrap_err();
+    assert!(refusal.to_string().starts_with("/eligible/0: unknown option"), "{refusal}");
+}

@@ -97,9 +97,9 @@ impl Spec {
 
     /// Checks the counterfactual outcomes in feedback.
     pub fn check_feedback(&self, feedback: &Feedback, roster: &Roster, check: &mut Check) {
-        check.at_most("/others", "outcomes", feedback.others.len(), roster.iter().len());
+        check.at_most("/others", "outcomes", feedback.others.len(), limits::OPTIONS);
         for (index, other) in feedback.others.iter().enumerate() {
-            if roster.get(&other.option).is_none() {
+            if roster.get(&other.option).is_none() && !roster.was_option(&other.option) {
                 let pointer = format_args!("/others/{index}/option");
                 check.unknown(pointer, "option", &other.option, roster.ids());
             }

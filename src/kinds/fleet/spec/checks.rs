@@ -33,7 +33,7 @@ pub fn check_arrival(arrival: Arrival, roster: &Roster, check: &mut Check) -> Ri
         check.not_negative(pointer, seconds);
         match roster.index_of(id) {
             Some(driver) => road_times.push((driver, seconds)),
-            None => check.unknown(pointer, "option", id, roster.ids()),
+            None => check.ignore(pointer, id),
         }
     }
     RideRequest::new(Trip { pickup, dropoff, duration_seconds, fare }, road_times)

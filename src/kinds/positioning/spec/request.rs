@@ -56,7 +56,11 @@ fn resolve_costs(
         // Zones mostly come in the order of the spec, which saves looking them up.
         let is_next = spec.options.get(next_zone).is_some_and(|option| option.id == id);
         let Some(zone) = is_next.then_some(next_zone).or_else(|| roster.index_of(id)) else {
-            check.unknown(pointer, "option", id, roster.ids());
+            if roster.was_option(id) {
+                check.ignore(pointer, id);
+            } else {
+                check.unknown(pointer, "option", id, roster.ids());
+            }
             continue;
         };
         check.not_negative(pointer, cost.unwrap_or(0.0));
