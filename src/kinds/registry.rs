@@ -17,7 +17,7 @@ use crate::learner::kind::Kind;
 use crate::learner::requests::Machine;
 use crate::learner::settings::SharedSpec;
 use crate::learner::storage::codec::DecodeError;
-use crate::learner::wire::{SharedArrival, SharedFeedback};
+use crate::learner::wire::{Configured, SharedArrival, SharedFeedback};
 use crate::learner::{Learner, Time};
 
 const KINDS: &[Entry] = &[
@@ -83,15 +83,28 @@ pub fn schemas() -> impl Iterator<Item = KindSchemas> {
     KINDS.iter().map(|entry| (entry.schemas)())
 }
 
-/// Gives a learner a new spec, which must name the learner's own kind.
-pub fn reconfigure(learner: &mut dyn Learner, spec: Value, wall: Time) -> Result<(), Refusal> {
+/// Gives a learner a new spec, which must name the learner's own kind. Returns the spec as it then
+/// is, with a warning that names any options that it has removed.
+pub fn reconfigure(
+    learner: &mut dyn Learner,
+    spec: Value,
+    wall: Time,
+) -> Result<Configured, Refusal> {
     let (current, named) = (learner.kind(), entry_named_in(&spec)?.name);
     if named != current {
         return Err(Refusal::Conflict(format!(
             "the learner is `{current}`, and cannot become `{named}`; delete it first"
         )));
     }
-    learner.configure(spec, wall)
+    let removed = learner.configure(spec, wall)?;
+    let mut configured = learner.spec();
+    if !removed.is_empty() {
+        configured.warnings.push(format!(
+            "the spec does not list these options, so they have been removed: `{}`. A spec with no `options` keeps them",
+            removed.join("`, `")
+        ));
+    }
+    Ok(configured)
 }
 
 fn entry_named_in(spec: &Value) -> Result<&'static Entry, Refusal> {

@@ -77,8 +77,9 @@ pub trait Learner: Send {
     fn has_rounds(&self) -> bool;
     /// The current spec, with every default filled in.
     fn spec(&self) -> Configured;
-    /// Replaces the spec by another of the same kind.
-    fn configure(&mut self, spec: Value, wall: Time) -> Result<(), Refusal>;
+    /// Replaces the spec by another of the same kind, and returns the ids of the options that this
+    /// removes. A spec that has no `options` keeps them all.
+    fn configure(&mut self, spec: Value, wall: Time) -> Result<Vec<String>, Refusal>;
 
     /// One option, with all that belongs to it.
     fn option(&self, id: &str) -> Result<Value, Refusal>;

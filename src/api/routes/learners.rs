@@ -64,6 +64,7 @@ pub async fn list_learners(
 /// Create or change a learner
 ///
 /// A change keeps what was learnt about the ids that remain, and open decisions still settle.
+/// A spec with no `options` keeps those that the learner has.
 #[utoipa::path(put, path = "/v1/tenants/{tenant}/learners/{learner}", tag = "learners", request_body = shapes::Spec,
     responses(
         (status = 200, description = "Changed; the spec with its defaults filled in", body = shapes::Spec),

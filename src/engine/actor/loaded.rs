@@ -208,8 +208,8 @@ impl LoadedLearner {
     }
 
     fn reconfigure(&mut self, spec: Value) -> Result<ConfigureOutcome, EngineError> {
-        kinds::reconfigure(&mut *self.learner, spec, wall_clock())?;
-        Ok(ConfigureOutcome { is_new: false, configured: self.learner.spec() })
+        let configured = kinds::reconfigure(&mut *self.learner, spec, wall_clock())?;
+        Ok(ConfigureOutcome { is_new: false, configured })
     }
 
     async fn decide(

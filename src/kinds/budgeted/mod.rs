@@ -129,6 +129,10 @@ impl Options for Budgeted {
         &self.catalog.spec
     }
 
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+    }
+
     fn configure(&mut self, spec: Spec) {
         let old = std::mem::replace(&mut self.catalog, Catalog::from(Arc::new(spec)));
         self.model.carry_over_to(&self.catalog.spec);

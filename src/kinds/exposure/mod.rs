@@ -32,6 +32,7 @@ use self::guide::Guide;
 use self::model::{ArrivalUpdate, FeedbackContext, History, Model};
 use self::policy::{PolicyState, RunningPolicy, with_strategy};
 use self::spec::{Arrival, Catalog, Feedback, ProviderWithEdges, Spec};
+use super::shared::edges;
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
@@ -118,6 +119,12 @@ impl Options for Exposure {
 
     fn spec(&self) -> &Spec {
         &self.catalog.spec
+    }
+
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+        let types = spec.types.iter().map(|known| &known.id);
+        edges::keep(&mut spec.edges, &self.spec().edges, types, |edge| &edge.arrival_type);
     }
 
     fn configure(&mut self, spec: Spec) {

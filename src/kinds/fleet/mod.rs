@@ -108,6 +108,10 @@ impl Options for Fleet {
         &self.spec
     }
 
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options = self.model.drivers.as_declared(&self.spec.options);
+    }
+
     fn configure(&mut self, mut spec: Spec) {
         self.model.drivers.replace(&self.spec.options, &mut spec.options);
         self.spec = spec;

@@ -30,6 +30,7 @@ use self::guide::Guide;
 use self::model::{HISTORY_COLUMNS, History, Model};
 use self::policy::{PolicyState, with_strategy};
 use self::spec::{Arrival, Feedback, Graph, Incentive, Policy, Spec};
+use super::shared::edges;
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
@@ -98,6 +99,14 @@ impl Options for Incentives {
 
     fn spec(&self) -> &Spec {
         &self.graph.spec
+    }
+
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+        if let Some(current) = &self.spec().edges {
+            let agents = spec.agents.iter().map(|agent| &agent.id);
+            edges::keep(spec.edges.get_or_insert_default(), current, agents, |edge| &edge.agent);
+        }
     }
 
     fn configure(&mut self, spec: Spec) {

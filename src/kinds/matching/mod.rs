@@ -36,6 +36,7 @@ use self::policy::state::PolicyState;
 use self::policy::with_strategy;
 use self::spec::graph::Graph;
 use self::spec::{Arrival, Feedback, Policy, Spec, SupplyWithEdges};
+use super::shared::edges;
 use super::shared::live_weights::Request;
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
@@ -121,6 +122,12 @@ impl Options for Matching {
 
     fn spec(&self) -> &Spec {
         &self.graph.spec
+    }
+
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+        let types = spec.types.iter().map(|known| &known.id);
+        edges::keep(&mut spec.edges, &self.spec().edges, types, |edge| &edge.arrival_type);
     }
 
     fn configure(&mut self, spec: Spec) {

@@ -79,6 +79,10 @@ impl Options for Positioning {
         &self.spec
     }
 
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+    }
+
     fn configure(&mut self, spec: Spec) {
         self.model.configure(&spec);
         self.spec = spec;

@@ -35,6 +35,7 @@ use self::policy::PolicyState;
 use self::solver::occupancy::OccupancyLp;
 pub use self::spec::Busy;
 use self::spec::{Arrival, Feedback, Graph, Policy, ResourceWithEdges, Spec, checks};
+use super::shared::edges;
 use super::shared::live_weights::{self, Request};
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
@@ -140,6 +141,12 @@ impl Options for Reusable {
 
     fn spec(&self) -> &Spec {
         &self.graph.spec
+    }
+
+    fn keep_options(&self, spec: &mut Spec) {
+        spec.options.clone_from(&self.spec().options);
+        let types = spec.types.iter().map(|known| &known.id);
+        edges::keep(&mut spec.edges, &self.spec().edges, types, |edge| &edge.arrival_type);
     }
 
     fn configure(&mut self, spec: Spec) {

@@ -25,6 +25,22 @@ pub fn replace<Edge: Owned>(edges: &mut Vec<Edge>, option: &str, own: &[Edge]) {
     edges.extend(own.iter().map(|edge| edge.with_option(Some(option.into()))));
 }
 
+/// Adds to a new spec's `edges` the `current` ones of each option that it gives no edge, unless the new
+/// spec lacks their other end. `other_ends` has the ids that it has, and `other_end` finds an edge's.
+pub fn keep<'a, Edge: Owned + Clone>(
+    edges: &mut Vec<Edge>,
+    current: &[Edge],
+    other_ends: impl Iterator<Item = &'a String>,
+    other_end: impl Fn(&Edge) -> &String,
+) {
+    let other_ends: HashSet<&String> = other_ends.collect();
+    let named: HashSet<Option<&str>> = edges.iter().map(Owned::option).collect();
+    let is_kept =
+        |edge: &&Edge| !named.contains(&edge.option()) && other_ends.contains(other_end(edge));
+    let kept: Vec<Edge> = current.iter().filter(is_kept).cloned().collect();
+    edges.extend(kept);
+}
+
 /// Takes all of an option's edges away.
 pub fn remove<Edge: Owned>(edges: &mut Vec<Edge>, option: &str) {
     replace(edges, option, &[]);

@@ -15,7 +15,7 @@ pub trait Options {
     const STATUS_FIELDS: &'static [&'static str] = &[];
 
     /// The kind's fields of a spec, `policy` and `options` among them.
-    type Spec: Stored + PartialEq + ToSchema;
+    type Spec: Stored + Clone + PartialEq + ToSchema;
     /// One option with all that belongs to it, as `PUT` takes it. It has an `id` and `paused`.
     type Option: Stored + ToSchema;
 
@@ -36,6 +36,9 @@ pub trait Options {
 
     /// The current spec, with the changes to single options that have been made since it was given.
     fn spec(&self) -> &Self::Spec;
+
+    /// Gives a new spec that lists no options those that the learner has, with all that belongs to them.
+    fn keep_options(&self, spec: &mut Self::Spec);
 
     /// Replaces the spec, and keeps what was learnt about the ids that remain.
     fn configure(&mut self, spec: Self::Spec);

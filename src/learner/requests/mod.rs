@@ -40,7 +40,7 @@ pub struct Machine<K: Kind> {
 impl<K: Kind> Machine<K> {
     /// `default_seed` serves if the spec has no seed.
     pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
-        let (settings, spec) = Self::read_spec(spec, default_seed)?;
+        let (settings, spec) = Self::read_spec(spec, default_seed, None)?;
         Ok(Self { state: State::new(settings, spec), journal: Journal::default() })
     }
 
@@ -81,7 +81,7 @@ impl<K: Kind> Learner for Machine<K> {
         self.show_spec()
     }
 
-    fn configure(&mut self, spec: Value, wall: Time) -> Result<(), Refusal> {
+    fn configure(&mut self, spec: Value, wall: Time) -> Result<Vec<String>, Refusal> {
         self.change_spec(spec, wall)
     }
 

@@ -1,5 +1,7 @@
 //! Reads, shows and replaces a learner's spec.
 
+use std::collections::HashSet;
+
 use serde_json::{Value, json};
 
 use super::Machine;
@@ -13,16 +15,21 @@ use crate::learner::state::{Change, State};
 use crate::learner::wire::Configured;
 
 impl<K: Kind> Machine<K> {
-    /// Parses and checks a spec, and splits it into the shared part and the kind's own.
+    /// Parses and checks a spec, and splits it into the shared part and the kind's own. It gets the
+    /// options of `to_keep`, if that is given.
     pub(super) fn read_spec(
         mut spec: Value,
         default_seed: u64,
+        to_keep: Option<&K>,
     ) -> Result<(Settings, K::Spec), Refusal> {
         // `"policy": "auto"` is short for `{"name": "auto"}`.
         if let Some(policy) = spec.get_mut("policy").filter(|policy| policy.is_string()) {
             *policy = json!({"name": policy.take()});
         }
-        let (shared, spec): (SharedSpec, K::Spec) = fields::read_both(spec)?;
+        let (shared, mut spec): (SharedSpec, K::Spec) = fields::read_both(spec)?;
+        if let Some(kind) = to_keep {
+            kind.keep_options(&mut spec);
+        }
         let mut check = Check::default();
         let settings = Settings::new(shared, default_seed, &mut check);
         check.at_most("/options", "options", K::limits_in_spec(&spec).count(), limits::OPTIONS);
@@ -49,9 +56,10 @@ impl<K: Kind> Machine<K> {
     }
 
     /// A spec that equals the current one makes no event, and so asks for no new guide.
-    pub(super) fn change_spec(&mut self, spec: Value, wall: Time) -> Result<(), Refusal> {
+    pub(super) fn change_spec(&mut self, spec: Value, wall: Time) -> Result<Vec<String>, Refusal> {
         let State { settings: current, kind, roster, .. } = &self.state;
-        let (settings, spec) = Self::read_spec(spec, current.seed)?;
+        let to_keep = spec["options"].is_null().then_some(kind);
+        let (settings, spec) = Self::read_spec(spec, current.seed, to_keep)?;
         if (current.clock, settings.clock) == (Clock::Event, Clock::Wall) && self.state.now > wall {
             let now = self.state.now.timestamp();
             return Err(Refusal::field(
@@ -59,12 +67,24 @@ impl<K: Kind> Machine<K> {
                 format!("the learner's time is {now}, and would stand still until then"),
             ));
         }
-        let same_pauses = K::limits_in_spec(&spec)
-            .zip(roster.iter())
-            .all(|(limits, (_, state))| limits.paused.is_none_or(|paused| paused == state.paused));
-        if !(settings == *current && spec == *kind.spec() && same_pauses) {
+        let listed: HashSet<&str> = K::limits_in_spec(&spec).map(|limits| limits.id).collect();
+        let removed = roster.ids().filter(|id| !listed.contains(id)).map(String::from).collect();
+        if settings != *current || !self.has_spec(&spec, to_keep.is_some()) {
             self.emit(self.time(None, wall), Change::Configured { settings, spec });
         }
-        Ok(())
+        Ok(removed)
+    }
+
+    fn has_spec(&self, spec: &K::Spec, has_kept_options: bool) -> bool {
+        let State { kind, roster, .. } = &self.state;
+        let mut current = kind.spec().clone();
+        if has_kept_options {
+            kind.keep_options(&mut current);
+        }
+        let mut pauses = K::limits_in_spec(spec).zip(roster.iter());
+        *spec == current
+            && pauses.all(|(limits, (_, state))| {
+                limits.paused.is_none_or(|paused| paused == state.paused)
+            })
     }
 }

@@ -227,3 +227,29 @@ fn an_arrival_that_names_an_option_that_has_left_is_served_with_the_rest_and_say
     let refusal = rig.try_arrive(json!({"eligible": ["c2"]})).unwrap_err();
     assert!(refusal.to_string().starts_with("/eligible/0: unknown option"), "{refusal}");
 }
+
+#[test]
+fn in_every_kind_a_spec_with_no_options_keeps_them_and_one_that_removes_any_names_them() {
+    for kind in crate::kinds::schemas() {
+        let starter = kind.examples["Spec"].clone();
+        let mut rig = Rig::new(starter.clone());
+        let first = starter["options"][0]["id"].as_str().unwrap();
+        rig.learner.put_option("joined", kind.examples["OptionSpec"].clone(), rig.wall).unwrap();
+        rig.learner.patch_option(first, json!({"paused": true}), true, rig.wall).unwrap();
+        let before = rig.learner.spec().spec;
+        for extra in [json!({}), json!({"edges": null}), json!({"feedback_timeout_seconds": 7200})]
+        {
+            if extra.get("edges").is_some() && starter.get("edges").is_none() {
+                continue;
+            }
+            let spec = with(with(starter.clone(), json!({"options": null})), extra);
+            let after = crate::kinds::reconfigure(&mut *rig.learner, spec, rig.wall).unwrap().spec;
+            assert_eq!(after["options"], before["options"], "{}", kind.kind);
+            let edges =
+                |spec: &crate::input::fields::Object| Some(spec.get("edges")?.as_array()?.len());
+            assert_eq!(edges(&after), edges(&before), "{}", kind.kind);
+        }
+        let answer = crate::kinds::reconfigure(&mut *rig.learner, starter, rig.wall).unwrap();
+        assert!(answer.warnings.last().unwrap().contains("removed: `joined`."), "{}", kind.kind);
+    }
+}

@@ -139,7 +139,10 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
                 observer.reward += reward.unwrap_or_default();
             }
         }
-        90..92 => rig.learner.configure(script.spec(), wall)?,
+        90..92 => {
+            let options = script.chance(0.3).then(|| json!({"options": null}));
+            rig.learner.configure(with(script.spec(), options.unwrap_or(json!({}))), wall)?;
+        }
         92..94 => {
             rig.learner.put_option(option, (script.dialect.option)(script), wall)?;
         }

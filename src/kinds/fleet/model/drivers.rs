@@ -77,6 +77,16 @@ impl Drivers {
         self.points = new.iter().map(point_of).collect();
     }
 
+    /// The drivers with the locations that the latest spec gave them, so that a spec that lists them so
+    /// moves nobody.
+    pub fn as_declared(&self, listed: &[Driver]) -> Vec<Driver> {
+        let declared = |(driver, record): (&Driver, &DriverRecord)| Driver {
+            location: record.declared_location,
+            ..driver.clone()
+        };
+        listed.iter().zip(self.records.values()).map(declared).collect()
+    }
+
     /// Adds a driver, or takes a position report from one that is known.
     pub fn put(&mut self, listed: &mut Vec<Driver>, driver: Driver) -> Option<DriverChange> {
         let Driver { id, location, .. } = driver;
