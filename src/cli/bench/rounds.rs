@@ -9,9 +9,9 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
 use super::stopwatch::Stopwatch;
-use crate::kinds::positioning::solver::ZoneCost;
 use crate::sim::Service;
 use crate::sim::worlds::positioning::round::{Costs, agents, settle};
+use crate::solve::graph::placement::ZoneCost;
 
 const AGENTS: usize = 1_000;
 const ZONES: usize = 250;

@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::model::Model;
 use super::policy::{Placement, Round, Strategy};
-use super::solver::ZoneCost;
 use super::spec::{Request, Spec};
 use crate::learner::kind::{DecisionContext, Pick, Reason};
 use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::random::Rng;
+use crate::solve::graph::placement::ZoneCost;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Explanation {

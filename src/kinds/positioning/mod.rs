@@ -3,7 +3,6 @@
 //! In each round every agent goes to one zone, at a cost of its own. A zone has only so many
 //! requests, so each further agent there is less likely to get one.
 //!
-//! - [`solver`] finds the optimal placement for given rewards, demand and costs.
 //! - `spec` has the wire types and their checks.
 //! - `model` has each zone's statistics, the posterior of its reward and the forecast of its demand.
 //! - `guide` computes a spread of agents that is only for show.
@@ -15,7 +14,6 @@ mod guide;
 mod model;
 mod policy;
 mod report;
-pub mod solver;
 mod spec;
 #[cfg(test)]
 mod tests;

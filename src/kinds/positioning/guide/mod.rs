@@ -5,11 +5,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::model::{Model, demand, posterior};
-use super::solver;
 use super::spec::Spec;
 use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::kind::{DecisionContext, Planner};
 use crate::solve::StopSignal;
+use crate::solve::graph::placement;
 
 /// The id of each zone that would get any agents, with their number.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -25,7 +25,7 @@ impl Guide {
             (0..slots.len()).filter(|&zone| !context.roster.at(zone).1.paused).collect();
         Box::new(move |stop: &StopSignal| {
             stop.check()?;
-            let (counts, objective) = solver::place_without_costs(&slots, &open, agents);
+            let (counts, objective) = placement::place_without_costs(&slots, &open, agents);
             let occupied = ids.into_iter().zip(counts).filter(|&(_, count)| count > 0);
             Ok((Self(occupied.collect()), objective))
         })
@@ -44,6 +44,6 @@ fn expected_slot_values(model: &Model, spec: &Spec, agents: usize) -> Vec<Vec<f6
     posteriors
         .iter()
         .zip(tails)
-        .map(|(reward, tail)| solver::slot_values(reward.mean, &tail))
+        .map(|(reward, tail)| placement::slot_values(reward.mean, &tail))
         .collect()
 }

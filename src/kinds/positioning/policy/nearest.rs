@@ -3,9 +3,9 @@
 
 use super::round::{Placement, Round};
 use super::strategy::Strategy;
-use crate::kinds::positioning::solver::ZoneCost;
 use crate::kinds::shared::sampling::best_of;
 use crate::learner::random::Rng;
+use crate::solve::graph::placement::ZoneCost;
 
 pub struct Nearest;
 

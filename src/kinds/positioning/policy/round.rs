@@ -1,10 +1,10 @@
 //! A round as a policy sees it, and the ways to place its agents that several policies share.
 
 use crate::kinds::positioning::model::{Model, ZoneStats};
-use crate::kinds::positioning::solver::{self, ZoneCost};
 use crate::kinds::positioning::spec::Spec;
 use crate::kinds::shared::sampling::draw;
 use crate::learner::random::Rng;
+use crate::solve::graph::placement::{self, ZoneCost};
 
 /// The percentile of a round's costs that counts as a high one. The very highest may only stand for
 /// "too far".
@@ -49,9 +49,11 @@ impl Round<'_> {
         mean_rewards: impl Iterator<Item = f64>,
         tails: &[Vec<f64>],
     ) -> Vec<Option<usize>> {
-        let slots: Vec<Vec<f64>> =
-            mean_rewards.zip(tails).map(|(mean, tail)| solver::slot_values(mean, tail)).collect();
-        solver::place(self.costs, &slots)
+        let slots: Vec<Vec<f64>> = mean_rewards
+            .zip(tails)
+            .map(|(mean, tail)| placement::slot_values(mean, tail))
+            .collect();
+        placement::place(self.costs, &slots)
     }
 
     /// Each agent draws one of its zones, in proportion to their `weight`, which must not be

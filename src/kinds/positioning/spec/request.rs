@@ -4,8 +4,8 @@ use super::{Agent, Arrival, Spec};
 use crate::input::check::Check;
 use crate::input::limits;
 use crate::input::refusal::Key;
-use crate::kinds::positioning::solver::ZoneCost;
 use crate::learner::ledger::roster::Roster;
+use crate::solve::graph::placement::ZoneCost;
 
 /// The most costs in one round, which bounds the time that it takes to solve.
 const MAX_COSTS: usize = 500_000;

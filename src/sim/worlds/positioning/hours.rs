@@ -13,10 +13,10 @@ use serde_json::{Value, json};
 
 use super::POLICIES;
 use super::round::{Costs, agents, settle};
-use crate::kinds::positioning::solver::ZoneCost;
 use crate::learner::Time;
 use crate::sim::datasets::taxi::{Month, Record};
 use crate::sim::{Episode, Service, World};
+use crate::solve::graph::placement::ZoneCost;
 
 /// What it costs a driver to move, in the units of the fares.
 const COST_PER_KM: f64 = 1.0;

@@ -15,8 +15,8 @@ use serde_json::{Value, json};
 
 use super::POLICIES;
 use super::round::{Costs, agents, settle};
-use crate::kinds::positioning::solver::{self, ZoneCost};
 use crate::sim::{Episode, Service, World};
+use crate::solve::graph::placement::{self, ZoneCost};
 
 /// How the mean reward changes with the zone's number. Demand always rises with that.
 #[derive(Debug, Clone, Copy)]
@@ -106,8 +106,8 @@ impl World for Experiment {
     }
 
     fn bound(&self) -> Result<Option<f64>> {
-        let best = solver::place(&self.costs, &self.slots);
-        Ok(Some(self.setting.rounds as f64 * solver::utility(&self.costs, &self.slots, &best)))
+        let best = placement::place(&self.costs, &self.slots);
+        Ok(Some(self.setting.rounds as f64 * placement::utility(&self.costs, &self.slots, &best)))
     }
 
     fn bound_name(&self) -> &'static str {
@@ -134,7 +134,7 @@ impl World for Experiment {
             };
             let requests: Vec<Vec<f64>> = demands.iter().enumerate().map(requests).collect();
             let outcome = settle(service, &decision, &self.costs, &requests)?;
-            episode.reward += solver::utility(&self.costs, &self.slots, &outcome.choices);
+            episode.reward += placement::utility(&self.costs, &self.slots, &outcome.choices);
             episode.count(&decision);
         }
         Ok(vec![episode])

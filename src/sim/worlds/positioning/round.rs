@@ -3,9 +3,9 @@
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use crate::kinds::positioning::solver::ZoneCost;
 use crate::learner::wire::Decision;
 use crate::sim::Service;
+use crate::solve::graph::placement::ZoneCost;
 
 /// For each agent, the zones within its reach.
 pub type Costs = Vec<Vec<ZoneCost>>;
