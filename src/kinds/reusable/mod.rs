@@ -43,7 +43,7 @@ use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Kind, Learning, Options, Planner, Planning, Query,
+    Choice, Deciding, DecisionContext, Hold, Kind, Learning, Options, Planner, Planning, Query,
     ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -226,6 +226,15 @@ impl Learning for Reusable {
 
     fn default_reward(&self, context: &FeedbackContext) -> f64 {
         context.weight
+    }
+
+    /// Only a fixed busy time says when an assignment will end.
+    fn hold_until(&self, context: &FeedbackContext, hold: Hold) -> Option<Time> {
+        let mut edges = self.graph.edges(self.graph.type_index(&context.arrival_type)?);
+        match edges.find(|&(option, _)| Some(option) == hold.index)?.1.busy {
+            Some(Busy::Fixed { seconds }) => Some(hold.decided_at.plus_seconds(seconds)),
+            _ => None,
+        }
     }
 
     fn learn_settlement(

@@ -51,6 +51,11 @@ pub trait Learning: Deciding {
     ) {
     }
 
+    /// An assignment is about to time out. If it is known to last longer, this gives its new deadline.
+    fn hold_until(&self, _feedback_context: &Self::FeedbackContext, _hold: Hold) -> Option<Time> {
+        None
+    }
+
     /// Learns from how one assignment ended. An assignment that times out and is reported later is
     /// settled twice. The option may have been removed since it was assigned.
     fn learn_settlement(
@@ -160,6 +165,17 @@ pub enum Stock {
     Unchanged,
     /// A new period has begun, and every option has its full stock again.
     Refilled,
+}
+
+/// An open assignment whose deadline has come.
+#[derive(Debug, Clone, Copy)]
+pub struct Hold {
+    /// The option's index, unless it has been removed.
+    pub index: Option<usize>,
+    pub decided_at: Time,
+    pub deadline: Time,
+    /// The spec's `feedback_timeout_seconds`.
+    pub timeout_seconds: f64,
 }
 
 /// How one assignment ended.

@@ -16,7 +16,7 @@ mod reporting;
 pub use self::context::DecisionContext;
 pub use self::deciding::{Choice, Deciding, Pick, Query, Reason};
 pub use self::learning::{
-    Cause, Findings, KindFeedback, Learning, ReadHistory, RecordOf, Settlement, Stock,
+    Cause, Findings, Hold, KindFeedback, Learning, ReadHistory, RecordOf, Settlement, Stock,
 };
 pub use self::options::Options;
 pub use self::planning::{Planner, Planning};

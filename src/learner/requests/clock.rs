@@ -2,7 +2,7 @@
 
 use super::Machine;
 use crate::learner::Time;
-use crate::learner::kind::Kind;
+use crate::learner::kind::{Hold, Kind, RecordOf};
 use crate::learner::settings::Clock;
 use crate::learner::state::{Change, State};
 
@@ -15,13 +15,33 @@ impl<K: Kind> Machine<K> {
         }
     }
 
-    /// Times out every decision whose deadline `has_passed`.
+    /// Times out every decision whose deadline `has_passed`, unless the kind holds it for longer.
     pub(super) fn time_out(&mut self, has_passed: impl Fn(Time) -> bool) {
         while let Some(next) =
             self.state.open_decisions.next_to_time_out().filter(|next| has_passed(next.deadline))
         {
-            self.emit(next.deadline, Change::TimedOut { id: next.id.clone() });
+            let id = next.id.clone();
+            let change = match self.later_deadline(next) {
+                Some(deadline) => Change::Postponed { id, deadline },
+                None => Change::TimedOut { id },
+            };
+            self.emit(next.deadline, change);
         }
+    }
+
+    fn later_deadline(&self, record: &RecordOf<K>) -> Option<Time> {
+        let State { kind, roster, settings, .. } = &self.state;
+        let open = record.assignments.iter().filter(|assignment| assignment.is_open());
+        let deadlines = open.filter_map(|assignment| {
+            let hold = Hold {
+                index: roster.index_of(&assignment.option),
+                decided_at: record.at,
+                deadline: record.deadline,
+                timeout_seconds: settings.feedback_timeout_seconds,
+            };
+            kind.hold_until(&record.feedback_context, hold)
+        });
+        deadlines.max().filter(|&later| later > record.deadline)
     }
 
     /// Closes what has timed out by `now`, and begins the periods that are due.

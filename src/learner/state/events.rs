@@ -55,6 +55,11 @@ pub enum Change<K: Kind> {
     TimedOut {
         id: String,
     },
+    /// An open decision will not time out until later.
+    Postponed {
+        id: String,
+        deadline: Time,
+    },
     /// These budgets, by index, begin a period that ends at the given time.
     Renewed {
         ends: Vec<(usize, Time)>,

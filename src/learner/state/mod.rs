@@ -13,6 +13,7 @@ use super::guide::{GuideState, GuideStatus, GuideSummary};
 use super::kind::{DecisionContext, Kind, RecordOf, Stock};
 use super::ledger::OpenDecisions;
 use super::ledger::budgets::Budgets;
+use super::ledger::record::Record;
 use super::ledger::roster::Roster;
 use super::reports::summary::{LastFeedback, Totals};
 use super::settings::Settings;
@@ -131,6 +132,9 @@ impl<K: Kind> State<K> {
             }
             Change::TimedOut { id } => {
                 return self.open_decisions.remove(&id).map(|record| self.time_out(record));
+            }
+            Change::Postponed { id, deadline } => {
+                return self.open_decisions.remove(&id).map(|record| Record { deadline, ..record });
             }
             Change::Ticked => {
                 if self.kind.tick(self.now, &self.settings.zone) == Stock::Refilled {

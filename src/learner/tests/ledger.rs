@@ -253,3 +253,12 @@ fn in_every_kind_a_spec_with_no_options_keeps_them_and_one_that_removes_any_name
         assert!(answer.warnings.last().unwrap().contains("removed: `joined`."), "{}", kind.kind);
     }
 }
+
+#[test]
+fn an_option_with_a_fixed_busy_time_is_held_to_its_end_whatever_the_timeout() {
+    let mut spec = cabs(&[1.0]);
+    spec["edges"][0]["busy"] = json!({"fixed": {"seconds": 5400}});
+    let mut rig = Rig::new(with(spec, json!({"policy": "greedy"})));
+    let found = [0.0, 5399.0, 5400.0].map(|second| rig.arrive(json!({"at": at(second)})));
+    assert_eq!(found.each_ref().map(chosen), ["c0", "none_available", "c0"]);
+}
