@@ -45,7 +45,10 @@ pub struct Logbook {
 /// One past decision.
 #[derive(Debug, Clone)]
 pub struct Entry {
+    /// When the arrival came.
     pub at: Option<Time>,
+    /// How long it was in the queue.
+    pub waited_seconds: f64,
     /// The arrival as it was sent, without its `id` and `at`. A replay sends it again.
     pub arrival: Object,
     pub status: DecisionStatus,
@@ -89,8 +92,10 @@ impl Entry {
         Some(self.arrival.get(field)?.as_array()?.iter().filter_map(Value::as_str))
     }
 
+    /// The time from the decision to an assignment's feedback.
     pub fn seconds_until_report(&self, line: &Line) -> Option<f64> {
-        Some(line.reported_at?.seconds_since(self.at?).clamp(0.0, limits::DURATION_SECONDS))
+        let seconds = line.reported_at?.seconds_since(self.at?) - self.waited_seconds;
+        Some(seconds.clamp(0.0, limits::DURATION_SECONDS))
     }
 }
 
@@ -127,7 +132,8 @@ impl From<LoggedDecision> for Entry {
         });
         let arrival = without_id_and_time(serde_json::from_value(arrival).unwrap_or_default());
         Self {
-            at: Some(decision.at),
+            at: Some(decision.at.plus_seconds(-decision.waited_seconds.unwrap_or(0.0))),
+            waited_seconds: decision.waited_seconds.unwrap_or(0.0),
             arrival,
             status,
             reason: decision.reason,
@@ -314,12 +320,19 @@ fn whole_decision(table: &Table, row: Row, zone: &Zone) -> Result<Entry, CellErr
             fields[name] = value;
         }
     }
+    fields["waited_seconds"] = waited_seconds(table, row)?.into();
     let logged = serde_json::from_value::<LoggedDecision>(fields);
     Ok(logged
         .map_err(|error| {
             row.error(table.optional("status"), spelling::shorten(&error.to_string()))
         })?
         .into())
+}
+
+/// In an export, `at` is the time of the decision, which came so long after its arrival.
+fn waited_seconds(table: &Table, row: Row) -> Result<Option<f64>, CellError> {
+    let longest = limits::BOOKING_SECONDS + limits::DURATION_SECONDS;
+    row.number_within(table.optional("waited_seconds"), 0.0..=longest)
 }
 
 /// The columns of a log.
@@ -413,8 +426,12 @@ impl<'a> Columns<'a> {
             None if line.reward.is_none() => DecisionStatus::TimedOut,
             None => DecisionStatus::Completed,
         };
+        let waited = if self.is_export { waited_seconds(self.table, row)? } else { None };
+        let waited_seconds = waited.unwrap_or(0.0);
         Ok(Entry {
-            at: Time::or_midnight_in_row(row, self.at, zone)?,
+            at: Time::or_midnight_in_row(row, self.at, zone)?
+                .map(|at| at.plus_seconds(-waited_seconds)),
+            waited_seconds,
             arrival,
             status,
             reason: text(column("reason")),

@@ -171,7 +171,7 @@ impl Sample {
     /// Adds a decision, or counts it as left out. They must come oldest first.
     pub fn add(&mut self, entry: &Entry) -> Result<(), Refusal> {
         let skipped = match entry.status {
-            DecisionStatus::Pending => Some("pending"),
+            DecisionStatus::Pending | DecisionStatus::Waiting => Some("pending"),
             DecisionStatus::Cancelled => Some("cancelled"),
             DecisionStatus::TimedOut if self.timeout_reward.is_none() => Some("timed_out"),
             _ => None,

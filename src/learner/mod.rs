@@ -8,7 +8,7 @@
 //! | `kind` | What a kind must supply |
 //! | `requests` | Checks a request, recognises a retry, and turns what is new into events |
 //! | `state` | The stored state, and how each event changes it |
-//! | `ledger` | Capacities, budgets and open decisions: the hard limits |
+//! | `ledger` | Capacities, budgets, open decisions and the queue |
 //! | `guide` | When a guide is due, and the job that computes it |
 //! | `reports` | Summaries, stats, warnings and views of decisions |
 //! | `storage` | The encoding of events and snapshots, and what is handed to the store |
@@ -36,7 +36,7 @@ pub use self::reports::decisions::view_record;
 pub use self::reports::stats::Stats;
 pub use self::reports::summary::{BudgetStats, Latency, PlannedReward, Summary, Totals};
 pub use self::reports::warnings::{Warning, WarningCode};
-pub use self::requests::option_change::{OptionChange, change_option};
+pub use self::requests::option_change::OptionChange;
 pub use self::storage::fingerprint::Fingerprint;
 pub use self::storage::journal::{Archive, DecisionRow, Journal};
 pub use self::time::{Local, Time, Zone};
@@ -47,9 +47,17 @@ use crate::input::table::Table;
 /// What will fall due by the wall clock if no request comes first.
 #[derive(Debug, Default)]
 pub struct Timers {
-    /// The next of a decision's timeout, the end of a budget's period, and the kind's tick.
+    /// The next of a decision's timeout, the end of a budget's period, the kind's tick, and a look at
+    /// the queue.
     pub timeout: Option<Time>,
     pub guide: Option<Time>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct QueueStatus {
+    pub waiting: usize,
+    /// The number of arrivals that have left the queue. Each has an entry in the feed of updates.
+    pub updates: u64,
 }
 
 /// What an off-policy evaluation must know of the learner whose log it reads.
@@ -96,6 +104,14 @@ pub trait Learner: Send {
     ) -> Result<(), Refusal>;
     /// Removes an option. Decisions that hold it can still be reported.
     fn remove_option(&mut self, id: &str, wall: Time) -> Result<(), Refusal>;
+    /// Applies each [`OptionChange`] in turn, and returns the option as it then is. With `status_only`, a
+    /// change is refused unless a `client` key may make it.
+    fn change_options(
+        &mut self,
+        changes: Vec<Value>,
+        status_only: bool,
+        wall: Time,
+    ) -> Vec<Result<Value, Refusal>>;
 
     /// Whether a request about this decision can be answered without its stored record.
     fn remembers(&self, decision: &str) -> bool;
@@ -132,13 +148,20 @@ pub trait Learner: Send {
     /// stays as it is.
     fn forget(&mut self, wall: Time);
 
-    /// Times out decisions and begins new periods, by the wall clock.
+    /// Times out decisions, looks at the queue and begins new periods, by the wall clock.
     fn tick(&mut self, wall: Time);
+    /// Moves the event clock on to `at`, and does all that falls due by then. Returns the learner's time.
+    fn move_clock(&mut self, at: Time) -> Result<Time, Refusal>;
+    /// How many arrivals wait, and how many have done so.
+    fn queue(&self) -> QueueStatus;
     /// When [`Self::tick`] and a guide will next be due.
     fn timers(&self) -> Timers;
 
     /// Whether a guide is due now, and whether requests must wait for it.
     fn guide_need(&self, wall: Time) -> GuideNeed;
+    /// Whether a change to an option must wait for an awaited guide too, because it can lead to
+    /// decisions or add to what that guide is computed from.
+    fn options_need_guide(&self) -> bool;
     /// What a guide would be computed from now. It tells whether a running job is still current.
     fn guide_inputs(&self) -> GuideInputs;
     /// A computation that owns its inputs, so that it can run elsewhere while traffic goes on.

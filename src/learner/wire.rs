@@ -61,8 +61,15 @@ pub struct Decision {
     pub at: Time,
     pub assignments: Vec<Assignment>,
     /// Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`.
+    /// An arrival that may wait has `waiting` instead, and later perhaps `expired` or `cancelled`.
     #[schema(required)]
     pub reason: Option<String>,
+    /// If the arrival has left the queue: the time from its arrival until `at`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waited_seconds: Option<f64>,
+    /// What was earned by its being cancelled while it waited.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fee: Option<f64>,
     /// The ids that the arrival named, and that are not options now.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,
@@ -123,6 +130,8 @@ pub struct LoggedDecision {
 pub enum DecisionStatus {
     /// It assigned nothing, so there is nothing to report.
     Unassigned,
+    /// It is in the queue.
+    Waiting,
     Pending,
     Completed,
     Cancelled,

@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::input::table::{Allowance, Bounds, Reading, Table};
 use crate::kinds;
 use crate::learner::wire::Decision;
-use crate::learner::{self, Archive, Fingerprint, GuideNeed, Learner, Summary, Time};
+use crate::learner::{Archive, Fingerprint, GuideNeed, Learner, Summary, Time};
 use crate::solve::StopSignal;
 
 /// One learner on the event clock, in this process or behind a server.
@@ -80,8 +80,11 @@ impl Service for InProcess {
     }
 
     fn change_options(&mut self, changes: &[Value]) -> Result<()> {
-        for change in changes {
-            learner::change_option(&mut *self.learner, change.clone(), false, Time::default())?;
+        if self.learner.options_need_guide() {
+            self.catch_up()?;
+        }
+        for result in self.learner.change_options(changes.to_vec(), false, Time::default()) {
+            result?;
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use crate::learner::wire::{LoggedDecision, LoggedFeedback};
 
-const CSV_HEADER: [&str; 15] = [
+const CSV_HEADER: [&str; 16] = [
     "id",
     "at",
     "type",
@@ -25,6 +25,7 @@ const CSV_HEADER: [&str; 15] = [
     "arrival",
     "reported",
     "feedback_details",
+    "waited_seconds",
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, ToSchema)]
@@ -106,13 +107,19 @@ fn csv_row(
         json!(agent),
         json!(assignment.map(|assignment| &assignment.option)),
         json!(assignment.map(|assignment| assignment.probability)),
-        json!(feedback.filter(|one| one.fee || !one.cancelled).map(|feedback| feedback.reward)),
+        json!(
+            feedback
+                .filter(|one| one.fee || !one.cancelled)
+                .map(|one| one.reward)
+                .or(logged.decision.fee)
+        ),
         json!(feedback.map(|feedback| &feedback.consumption).filter(|used| !used.is_empty())),
         json!(feedback.map(|feedback| feedback.at)),
         json!(assignment.map(|assignment| &assignment.details)),
         json!(whole.map(|logged| &logged.arrival)),
         json!(whole.map(|logged| &logged.reported).filter(|reported| !reported.is_empty())),
         json!(feedback.map(|feedback| &feedback.details).filter(|details| !details.is_empty())),
+        json!(logged.decision.waited_seconds),
     ];
     cells.map(|cell| match cell {
         Value::Null => String::new(),

@@ -15,7 +15,7 @@ use crate::api::openapi::shapes;
 use crate::api::problem::Problem;
 use crate::api::state::App;
 use crate::input::fields;
-use crate::learner::{self, OptionChange};
+use crate::learner::OptionChange;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -119,9 +119,8 @@ pub async fn change_options(
     let address = access.learner();
     let status_only = access.caller.role() < Role::Admin;
     let results = app.engine.with(&address, move |learner, wall| {
-        let change =
-            |item| learner::change_option(learner, item, status_only, wall).and_then(fields::read);
-        Ok(options.into_iter().map(change).collect())
+        let results = learner.change_options(options, status_only, wall).into_iter();
+        Ok(results.map(|result| result.and_then(fields::read)).collect())
     });
     Ok(batch("/options", results.await?))
 }

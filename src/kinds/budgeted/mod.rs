@@ -43,7 +43,7 @@ use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
     Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner, Planning, Query,
-    ReadHistory, Reporting, Settlement,
+    Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -92,6 +92,13 @@ impl Budgeted {
     }
 }
 
+fn hard_limits(option: &OptionSpec) -> OptionLimits<'_> {
+    OptionLimits {
+        needs: Some(&option.max_consumption),
+        ..OptionLimits::unlimited(&option.id, option.paused)
+    }
+}
+
 impl Kind for Budgeted {
     const NAME: &'static str = "budgeted";
 }
@@ -115,7 +122,7 @@ impl Options for Budgeted {
     }
 
     fn limits_in_spec(spec: &Spec) -> impl Iterator<Item = OptionLimits<'_>> {
-        spec.options.iter().map(Self::limits_of)
+        spec.options.iter().map(hard_limits)
     }
 
     fn new(spec: Spec) -> Self {
@@ -154,11 +161,8 @@ impl Options for Budgeted {
         policy::check(&spec.policy, &spec, check);
     }
 
-    fn limits_of(option: &OptionSpec) -> OptionLimits<'_> {
-        OptionLimits {
-            needs: Some(&option.max_consumption),
-            ..OptionLimits::unlimited(&option.id, option.paused)
-        }
+    fn limits_of<'a>(&self, option: &'a OptionSpec) -> OptionLimits<'a> {
+        hard_limits(option)
     }
 
     fn option(&self, index: usize) -> OptionSpec {
@@ -200,6 +204,8 @@ impl Deciding for Budgeted {
         Choice { picks, feedback_context, update }
     }
 }
+
+impl Queueing for Budgeted {}
 
 impl Learning for Budgeted {
     type Feedback = Feedback;

@@ -39,7 +39,7 @@ use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
     Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
-    Planner, Planning, Query, ReadHistory, Reason, Reporting, Settlement, Stock,
+    Planner, Planning, Query, Queueing, ReadHistory, Reason, Reporting, Settlement, Stock,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -148,7 +148,7 @@ impl Options for Exposure {
         check_policy(&changed, check);
     }
 
-    fn limits_of(option: &ProviderWithEdges) -> OptionLimits<'_> {
+    fn limits_of<'a>(&self, option: &'a ProviderWithEdges) -> OptionLimits<'a> {
         OptionLimits::unlimited(&option.id, option.paused)
     }
 
@@ -193,6 +193,8 @@ impl Deciding for Exposure {
         Choice { picks, feedback_context, update }
     }
 }
+
+impl Queueing for Exposure {}
 
 impl Learning for Exposure {
     type Feedback = Feedback;

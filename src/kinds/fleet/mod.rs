@@ -45,7 +45,7 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Kind, Learning, Options, Planner, Planning, Query,
+    Choice, Deciding, DecisionContext, Kind, Learning, Options, Planner, Planning, Query, Queueing,
     ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -80,6 +80,10 @@ impl Fleet {
     }
 }
 
+fn hard_limits(driver: &Driver) -> OptionLimits<'_> {
+    OptionLimits { capacity: 1, ..OptionLimits::unlimited(&driver.id, driver.paused) }
+}
+
 impl Kind for Fleet {
     const NAME: &'static str = "fleet";
 }
@@ -95,7 +99,7 @@ impl Options for Fleet {
     }
 
     fn limits_in_spec(spec: &Spec) -> impl Iterator<Item = OptionLimits<'_>> {
-        spec.options.iter().map(Self::limits_of)
+        spec.options.iter().map(hard_limits)
     }
 
     fn new(mut spec: Spec) -> Self {
@@ -122,8 +126,8 @@ impl Options for Fleet {
         checks::check_place("/location", driver.location, check);
     }
 
-    fn limits_of(driver: &Driver) -> OptionLimits<'_> {
-        OptionLimits { capacity: 1, ..OptionLimits::unlimited(&driver.id, driver.paused) }
+    fn limits_of<'a>(&self, driver: &'a Driver) -> OptionLimits<'a> {
+        hard_limits(driver)
     }
 
     fn option(&self, index: usize) -> Driver {
@@ -199,6 +203,8 @@ fn choice(dispatch: Dispatch, trip: Trip, decision: u64, roster: &Roster) -> Cho
         picks: dispatch.map(|pick| vec![pick]),
     }
 }
+
+impl Queueing for Fleet {}
 
 impl Learning for Fleet {
     type Feedback = Feedback;

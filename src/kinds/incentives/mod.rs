@@ -37,7 +37,7 @@ use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
     Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options, Planner,
-    Planning, Query, ReadHistory, Reporting, Settlement,
+    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -126,7 +126,7 @@ impl Options for Incentives {
         self.graph.spec.check_option(option, check);
     }
 
-    fn limits_of(option: &Incentive) -> OptionLimits<'_> {
+    fn limits_of<'a>(&self, option: &'a Incentive) -> OptionLimits<'a> {
         OptionLimits::per_round(&option.id, option.capacity, option.paused)
     }
 
@@ -171,6 +171,8 @@ impl Deciding for Incentives {
         Choice { picks, feedback_context, update }
     }
 }
+
+impl Queueing for Incentives {}
 
 impl Learning for Incentives {
     type Feedback = Feedback;

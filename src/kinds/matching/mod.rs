@@ -44,7 +44,7 @@ use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
     Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner, Planning,
-    Query, ReadHistory, Reporting, Settlement, Stock,
+    Query, Queueing, ReadHistory, Reporting, Settlement, Stock,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
@@ -146,7 +146,7 @@ impl Options for Matching {
         check_policy(&changed, check);
     }
 
-    fn limits_of(option: &SupplyWithEdges) -> OptionLimits<'_> {
+    fn limits_of<'a>(&self, option: &'a SupplyWithEdges) -> OptionLimits<'a> {
         OptionLimits::used_up(&option.id, option.capacity, option.paused)
     }
 
@@ -191,6 +191,8 @@ impl Deciding for Matching {
         Some(decisions.into_iter().map(Choice::from).collect())
     }
 }
+
+impl Queueing for Matching {}
 
 impl Learning for Matching {
     type Feedback = Feedback;

@@ -32,7 +32,7 @@ use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
     Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options, Planner,
-    Planning, Query, ReadHistory, Reporting, Settlement,
+    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
@@ -51,6 +51,10 @@ stored_layout! {
     Positioning { spec, model: learnt, policy_state: PolicyState { guide } }
 }
 
+fn hard_limits(option: &OptionSpec) -> OptionLimits<'_> {
+    OptionLimits::unlimited(&option.id, option.paused)
+}
+
 impl Kind for Positioning {
     const NAME: &'static str = "positioning";
 }
@@ -64,7 +68,7 @@ impl Options for Positioning {
     }
 
     fn limits_in_spec(spec: &Spec) -> impl Iterator<Item = OptionLimits<'_>> {
-        spec.options.iter().map(Self::limits_of)
+        spec.options.iter().map(hard_limits)
     }
 
     fn new(spec: Spec) -> Self {
@@ -91,8 +95,8 @@ impl Options for Positioning {
         self.spec.check_size(self.spec.options.len() + usize::from(is_new), check);
     }
 
-    fn limits_of(option: &OptionSpec) -> OptionLimits<'_> {
-        OptionLimits::unlimited(&option.id, option.paused)
+    fn limits_of<'a>(&self, option: &'a OptionSpec) -> OptionLimits<'a> {
+        hard_limits(option)
     }
 
     fn option(&self, index: usize) -> OptionSpec {
@@ -137,6 +141,8 @@ impl Deciding for Positioning {
         }
     }
 }
+
+impl Queueing for Positioning {}
 
 impl Learning for Positioning {
     type Feedback = Feedback;

@@ -158,7 +158,7 @@ impl Options for Reusable {
         checks::check_option(self.spec(), option, check);
     }
 
-    fn limits_of(option: &ResourceWithEdges) -> OptionLimits<'_> {
+    fn limits_of<'a>(&self, option: &'a ResourceWithEdges) -> OptionLimits<'a> {
         OptionLimits {
             capacity: option.capacity,
             ..OptionLimits::unlimited(&option.id, option.paused)

@@ -22,7 +22,7 @@ pub trait Deciding: Sized {
     /// The kind's fields of an arrival.
     type Arrival: DeserializeOwned + ToSchema;
     /// An arrival that has been checked, with its ids resolved to indices.
-    type Request;
+    type Request: Send;
     /// The fields that an assignment shows to say why it was made, such as a weight and a price.
     type Explanation: Stored + Clone;
     /// What a decision keeps until its feedback comes, in order to learn from that.
@@ -94,6 +94,12 @@ pub enum Reason {
     HeldBack,
     /// The plan that the policy follows has nothing for this arrival.
     NotInPlan,
+    /// The arrival is in the queue. Only the state machine gives this reason and the next two.
+    Waiting,
+    /// It waited for as long as it could.
+    Expired,
+    /// It was withdrawn while it waited.
+    Cancelled,
 }
 
 impl<Explanation> Pick<Explanation> {

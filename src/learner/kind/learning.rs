@@ -28,7 +28,8 @@ pub trait Learning: Deciding {
     /// What a file of past rows adds to the model. It is stored in the place of the file.
     type History: Stored;
 
-    /// Applies what a decision left behind. It is called once for every arrival, assigned or not.
+    /// Applies what a decision left behind. It is called once for every arrival, assigned or not,
+    /// but for one that is withdrawn from the queue.
     fn learn_arrival(&mut self, update: Self::ArrivalUpdate, at: Time, zone: &Zone);
 
     /// Records in `check` all that is wrong with the kind's fields of feedback.

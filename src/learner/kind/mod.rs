@@ -11,6 +11,7 @@ mod deciding;
 mod learning;
 mod options;
 mod planning;
+mod queueing;
 mod reporting;
 
 pub use self::context::DecisionContext;
@@ -20,11 +21,12 @@ pub use self::learning::{
 };
 pub use self::options::Options;
 pub use self::planning::{Planner, Planning};
+pub use self::queueing::{Patience, Queueing, Waiting, Window};
 pub use self::reporting::{BudgetPlan, Figures, ObjectiveSpan, Reporting, details};
 use super::storage::codec::Stored;
 
 /// A kind of problem. Its value is the kind's whole share of a learner's stored state.
-pub trait Kind: Stored + Options + Deciding + Learning + Planning + Reporting {
+pub trait Kind: Stored + Options + Deciding + Queueing + Learning + Planning + Reporting {
     /// What a spec gives as its `kind`. It is stored with the learner, so it can never change.
     const NAME: &'static str;
 }

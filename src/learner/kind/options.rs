@@ -51,7 +51,7 @@ pub trait Options {
     fn check_option(&self, option: &Self::Option, check: &mut Check);
 
     /// The hard limits of one option.
-    fn limits_of(option: &Self::Option) -> OptionLimits<'_>;
+    fn limits_of<'a>(&self, option: &'a Self::Option) -> OptionLimits<'a>;
 
     /// The option at an index, as `GET` shows it.
     fn option(&self, index: usize) -> Self::Option;

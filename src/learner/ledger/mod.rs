@@ -3,6 +3,7 @@
 
 pub mod budgets;
 mod open_decisions;
+pub mod queue;
 pub mod record;
 pub mod roster;
 

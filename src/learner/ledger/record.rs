@@ -15,7 +15,7 @@ pub struct Record<Context, Explanation, Feedback> {
     /// The number of arrivals that came before this one.
     pub number: u64,
     pub at: Time,
-    /// When the assignments that have no report time out.
+    /// When the assignments that have no report time out, or when a waiting arrival expires.
     pub deadline: Time,
     /// The arrival's content, to tell a retry from another arrival with the same id.
     pub content: Fingerprint,
@@ -26,6 +26,9 @@ pub struct Record<Context, Explanation, Feedback> {
     /// The ids that the arrival named, and that were not options then.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,
+    /// Set once the arrival has left the queue. `at` is then the time of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wait: Option<Wait>,
     /// The content of the feedback on a decision that has no assignments to keep it with.
     #[serde(rename = "note", default, skip_serializing_if = "Option::is_none")]
     pub counterfactual_content: Option<Fingerprint>,
@@ -52,6 +55,15 @@ pub struct AssignmentRecord<Explanation, Feedback> {
     pub reserved: Charges,
     pub timed_out: Option<Timeout>,
     pub report: Option<Report<Feedback>>,
+}
+
+/// An arrival's time in the queue.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Wait {
+    pub arrived_at: Time,
+    /// The reward of the feedback that withdrew it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fee: Option<f64>,
 }
 
 /// What a timeout assumed, which late feedback takes back.
@@ -91,6 +103,10 @@ impl<Explanation, Feedback> AssignmentRecord<Explanation, Feedback> {
 }
 
 impl<Context, Explanation, Feedback> Record<Context, Explanation, Feedback> {
+    pub fn has_reason(&self, reason: &str) -> bool {
+        self.reason.as_deref() == Some(reason)
+    }
+
     /// Whether any of its assignments still waits for feedback.
     pub fn is_open(&self) -> bool {
         self.assignments.iter().any(AssignmentRecord::is_open)

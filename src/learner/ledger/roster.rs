@@ -107,6 +107,8 @@ impl OptionState {
 }
 
 impl Filter {
+    pub const NOTHING: Self = Self { eligible: Some(Vec::new()), excluded: Vec::new() };
+
     /// The options that the arrival names, if it names those that are eligible.
     pub fn eligible(&self) -> Option<&[usize]> {
         self.eligible.as_deref()

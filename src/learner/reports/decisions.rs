@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::IgnoredAny;
 
 use crate::input::fields::{self, Object};
+use crate::learner::kind::Reason;
 use crate::learner::ledger::record::{AssignmentRecord, Record};
 use crate::learner::storage::codec::{self, DecodeError};
 use crate::learner::wire::{Assignment, Decision, DecisionStatus, LoggedDecision, LoggedFeedback};
@@ -27,6 +28,8 @@ pub fn view_decision<Context, Explanation: Serialize, Feedback>(
         at: record.at,
         assignments: assignments.collect(),
         reason: record.reason.clone(),
+        waited_seconds: record.wait.map(|wait| record.at.seconds_since(wait.arrived_at)),
+        fee: record.wait.and_then(|wait| wait.fee),
         ignored: record.ignored.clone(),
     }
 }
@@ -63,7 +66,11 @@ fn view_report(assignment: AssignmentRecord<Object, Object>) -> Option<LoggedFee
 fn status(record: &AnyRecord) -> DecisionStatus {
     let assignments = &record.assignments;
     let reports = || assignments.iter().map(|assignment| assignment.report.as_ref());
-    if assignments.is_empty() {
+    if record.has_reason(Reason::Waiting.name()) {
+        DecisionStatus::Waiting
+    } else if record.has_reason(Reason::Cancelled.name()) {
+        DecisionStatus::Cancelled
+    } else if assignments.is_empty() {
         DecisionStatus::Unassigned
     } else if record.is_open() {
         DecisionStatus::Pending

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use crate::input::limits;
 use crate::learner::kind::{BudgetPlan, Figures, Kind, ObjectiveSpan};
-use crate::learner::reports::stats::OptionStats;
+use crate::learner::reports::stats::{OptionStats, WaitingStats};
 use crate::learner::state::State;
 use crate::learner::{BudgetStats, PlannedReward, Stats, Summary, Time};
 use crate::solve::stats::interval::Support;
@@ -18,6 +18,7 @@ impl<K: Kind> State<K> {
             policy: kind.policy_name().into(),
             totals: totals.clone(),
             pending: open_decisions.count(),
+            waiting: self.queue.count(),
             options: roster.iter().len(),
             budgets: self.budget_stats(&budgets),
             guide: guide.summary.clone(),
@@ -31,7 +32,7 @@ impl<K: Kind> State<K> {
         }
     }
 
-    pub fn stats(&self, now: Time) -> Stats {
+    pub fn stats(&self, now: Time, queue: Vec<WaitingStats>) -> Stats {
         let (State { kind, roster, .. }, summary) = (self, self.summary(now));
         let support = self.reward_support();
         let options = (roster.iter().zip(kind.option_details(self.context(now))))
@@ -42,6 +43,8 @@ impl<K: Kind> State<K> {
             warnings: summary.warnings(),
             totals: summary.totals,
             pending: summary.pending,
+            waiting: summary.waiting,
+            queue,
             guide: summary.guide,
             fallback: kind.is_falling_back(),
             budgets: summary.budgets,

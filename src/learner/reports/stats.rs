@@ -8,6 +8,7 @@ use super::sections::{FloorStats, SupplyStats};
 use super::summary::{BudgetStats, Totals};
 use super::warnings::Warning;
 use crate::input::fields::Object;
+use crate::learner::Time;
 use crate::learner::guide::GuideSummary;
 use crate::learner::ledger::roster::OptionState;
 use crate::solve::stats::interval::Support;
@@ -20,6 +21,11 @@ pub struct Stats {
     pub totals: Totals,
     /// Decisions that wait for feedback.
     pub pending: usize,
+    /// Arrivals in the queue, bookings included.
+    pub waiting: usize,
+    /// The first 500 of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub queue: Vec<WaitingStats>,
     pub guide: GuideSummary,
     /// True while the policy lacks a guide that it needs, and a simple rule decides instead.
     pub fallback: bool,
@@ -54,6 +60,20 @@ pub struct OptionStats {
     #[schema(required)]
     pub upper: Option<f64>,
     /// The kind's own figures, such as `capacity` and `price_per_hour`.
+    #[serde(flatten)]
+    #[schema(value_type = HashMap<String, Value>)]
+    pub details: Object,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct WaitingStats {
+    pub id: String,
+    /// When it came.
+    pub at: Time,
+    /// When it may first be assigned, which for a booking is later.
+    pub opens_at: Time,
+    pub expires_at: Time,
+    /// The kind's own fields, such as `pickup`.
     #[serde(flatten)]
     #[schema(value_type = HashMap<String, Value>)]
     pub details: Object,

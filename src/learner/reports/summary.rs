@@ -19,6 +19,14 @@ pub struct Totals {
     pub cancelled: u64,
     pub timed_out: u64,
     pub late: u64,
+    /// Arrivals that waited for as long as they could, and got nothing.
+    #[serde(default)]
+    #[schema(required)]
+    pub expired: u64,
+    /// Arrivals that were cancelled while they waited.
+    #[serde(default)]
+    #[schema(required)]
+    pub withdrawn: u64,
     pub reward: f64,
 }
 
@@ -29,6 +37,8 @@ pub struct Summary {
     pub policy: String,
     pub totals: Totals,
     pub pending: usize,
+    #[serde(default)]
+    pub waiting: usize,
     pub options: usize,
     pub guide: GuideSummary,
     pub budgets: IndexMap<String, BudgetStats>,

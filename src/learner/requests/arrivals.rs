@@ -3,13 +3,13 @@
 use serde_json::Value;
 
 use super::Machine;
+use super::resolved::Resolved;
 use super::retries::fingerprint_arrival;
 use crate::input::check::Check;
 use crate::input::fields;
 use crate::input::refusal::Refusal;
-use crate::learner::kind::{Choice, Kind, Query};
+use crate::learner::kind::{Choice, Kind, Query, Reason, Window};
 use crate::learner::ledger::record::Record;
-use crate::learner::ledger::roster::Filter;
 use crate::learner::random::{self, Purpose, Rng};
 use crate::learner::reports::decisions::view_decision;
 use crate::learner::state::{Change, State};
@@ -25,8 +25,9 @@ pub struct NewArrival<K: Kind> {
     /// The arrival as it was sent, for the decision log.
     encoded: Vec<u8>,
     ignored: Vec<String>,
-    filter: Filter,
-    request: K::Request,
+    resolved: Resolved<K>,
+    /// Set if it may wait.
+    pub window: Option<Window>,
 }
 
 pub enum Admission<K: Kind> {
@@ -36,8 +37,10 @@ pub enum Admission<K: Kind> {
 }
 
 impl<K: Kind> NewArrival<K> {
-    pub fn query(&self) -> Query<'_, K> {
-        Query { request: &self.request, filter: &self.filter }
+    /// A booking whose time has not come allows no option.
+    pub fn query(&self, now: Time) -> Query<'_, K> {
+        let is_early = self.window.is_some_and(|window| window.opens_at > now);
+        if is_early { self.resolved.query_for_nothing() } else { self.resolved.query() }
     }
 }
 
@@ -48,7 +51,7 @@ impl<K: Kind> Machine<K> {
         archive: &Archive,
         wall: Time,
     ) -> Result<Decision, Refusal> {
-        match self.admit(arrival, archive, wall)? {
+        match self.admit(arrival, archive, wall, 0)? {
             Admission::New(arrival) => Ok(self.decide_alone(arrival, wall)),
             Admission::Retry(decision) => Ok(decision),
         }
@@ -62,7 +65,7 @@ impl<K: Kind> Machine<K> {
             self.emit(now, Change::TimedOut { id: oldest.into() });
         }
         let context = self.state.context(now);
-        let choice = self.state.kind.decide(arrival.query(), context, &mut self.decision_rng());
+        let choice = self.state.kind.decide(arrival.query(now), context, &mut self.decision_rng());
         self.record(arrival, choice, now)
     }
 
@@ -76,37 +79,39 @@ impl<K: Kind> Machine<K> {
     }
 
     /// Parses and checks an arrival, and finds out whether it is a retry. It changes nothing.
+    /// So many `others_to_wait` of its batch have been admitted, and may join the queue before it.
     pub(super) fn admit(
         &self,
         arrival: Value,
         archive: &Archive,
         wall: Time,
+        others_to_wait: usize,
     ) -> Result<Admission<K>, Refusal> {
         let mut fields = fields::object(arrival)?;
         let encoded = codec::encode(&fields);
         let content = fingerprint_arrival(&mut fields);
-        let (shared, own): (SharedArrival, K::Arrival) = fields::read_both(fields.into())?;
-        let id = shared.id.ok_or_else(|| Refusal::field("/id", "`id` is required"))?;
+        let (mut shared, own): (SharedArrival, K::Arrival) = fields::read_both(fields.into())?;
+        let id = shared.id.take().ok_or_else(|| Refusal::field("/id", "`id` is required"))?;
         // A retry is answered before it is checked: what it names may have been removed since.
         if let Some(decision) = self.recognise_retry(&id, content, archive)? {
             return Ok(Admission::Retry(decision));
         }
         let mut check = Check::default();
         check.id("/id", &id);
-        let filter =
-            self.state.roster.filter(shared.eligible.as_deref(), &shared.exclude, &mut check);
-        let request = self.state.kind.check_arrival(own, &self.state.roster, &mut check);
+        let resolved = Resolved::new(&self.state, &shared, own, &mut check);
         let ignored = check.take_ignored();
         check.finish()?;
-        self.check_room(self.time(shared.at, wall))?;
+        let now = self.time(shared.at, wall);
+        self.check_room(now)?;
+        let window = self.window_in_queue(&resolved.request, now, others_to_wait)?;
         Ok(Admission::New(NewArrival {
             id,
             at: shared.at,
             content,
             encoded,
             ignored,
-            filter,
-            request,
+            resolved,
+            window,
         }))
     }
 
@@ -129,31 +134,41 @@ impl<K: Kind> Machine<K> {
     }
 
     /// Turns a choice into an event. Applying that holds the options and reserves the budgets.
+    /// An arrival that gets nothing joins the queue, if it may wait.
     pub(super) fn record(
         &mut self,
         arrival: NewArrival<K>,
         choice: Choice<K>,
         now: Time,
     ) -> Decision {
+        // A batch is decided at the time of its latest arrival, by when an earlier one may have expired.
+        let window =
+            arrival.window.filter(|window| window.expires_at > now && choice.picks.is_err());
+        let timeout = now.plus_seconds(self.state.settings.feedback_timeout_seconds);
         let (picks, reason) = match choice.picks {
             Ok(picks) => (picks, None),
+            Err(_) if window.is_some() => (Vec::new(), Some(Reason::Waiting.name().into())),
             Err(reason) => (Vec::new(), Some(reason.name().into())),
         };
         let record = Record {
             id: arrival.id,
             number: self.state.totals.arrivals,
             at: now,
-            deadline: now.plus_seconds(self.state.settings.feedback_timeout_seconds),
+            deadline: window.map_or(timeout, |window| window.expires_at),
             content: arrival.content,
-            assignments: self.assignments_within_limits(picks, &arrival.filter),
+            assignments: self.assignments_within_limits(picks, &arrival.resolved.filter),
             reason,
             ignored: arrival.ignored,
+            wait: None,
             counterfactual_content: None,
             round_feedback: None,
             feedback_context: choice.feedback_context,
         };
         let decision = view_decision(&record);
-        self.emit(now, Change::Decided { record, update: choice.update });
+        match window {
+            Some(window) => self.enqueue(record, window, &arrival.encoded, arrival.resolved),
+            None => self.emit(now, Change::Decided { record, update: choice.update }),
+        }
         self.journal.decisions[&decision.id].arrival = Some(arrival.encoded);
         decision
     }

@@ -1,5 +1,7 @@
 //! From feedback to the settling of a decision.
 
+use std::borrow::Cow;
+
 use serde_json::Value;
 
 use super::Machine;
@@ -8,7 +10,7 @@ use super::retries::{ReportContent, is_retried_feedback, other_feedback};
 use crate::input::check::Check;
 use crate::input::fields;
 use crate::input::refusal::{Key, Refusal};
-use crate::learner::kind::{Kind, KindFeedback, RecordOf};
+use crate::learner::kind::{Kind, KindFeedback, Reason, RecordOf};
 use crate::learner::ledger::budgets::Charges;
 use crate::learner::ledger::record::Report;
 use crate::learner::settings::Clock;
@@ -28,12 +30,47 @@ impl<K: Kind> Machine<K> {
         wall: Time,
     ) -> Result<Receipt, Refusal> {
         let (shared, own): (SharedFeedback, K::Feedback) = fields::read_both(feedback)?;
-        let describes_round = own.describes_round();
-        check_shape(&shared, describes_round)?;
+        check_shape(&shared, own.describes_round())?;
         let (id, now) = (shared.id.clone(), self.time(shared.at, wall));
-        let record = self
-            .find_record(&id, archive)
-            .ok_or_else(|| Refusal::NotFound(format!("there is no decision `{id}`")))?;
+        // A stored record takes time to read, so it is read twice only where arrivals wait.
+        let has_queue = self.state.updates > 0 || !self.state.queue.is_empty();
+        if !has_queue {
+            return self.settle_feedback(shared, own, archive, now);
+        }
+        let record = self.record_of(&id, archive)?;
+        if record.assignments.is_empty()
+            && (record.wait.is_some() || record.has_reason(Reason::Waiting.name()))
+        {
+            let is_waiting = record.wait.is_none();
+            self.check_withdrawal(&record, &shared, &own)?;
+            if is_waiting {
+                self.catch_up(now, |deadline| deadline < now);
+                self.emit(now, Change::ClockMoved);
+            }
+            return match self.withdraw(&shared, archive, now) {
+                Some(status) => Ok(Receipt { id, status }),
+                // Time has moved on, and brought an assignment, which is what is now cancelled.
+                None => self.settle_feedback(shared, own, archive, now),
+            };
+        }
+        self.settle_feedback(shared, own, archive, now)
+    }
+
+    fn record_of(&self, id: &str, archive: &Archive) -> Result<Cow<'_, RecordOf<K>>, Refusal> {
+        let record = self.find_record(id, archive);
+        record.ok_or_else(|| Refusal::NotFound(format!("there is no decision `{id}`")))
+    }
+
+    /// Takes feedback on a decision that was made at once, or assigned from the queue.
+    fn settle_feedback(
+        &mut self,
+        shared: SharedFeedback,
+        own: K::Feedback,
+        archive: &Archive,
+        now: Time,
+    ) -> Result<Receipt, Refusal> {
+        let (id, describes_round) = (shared.id.clone(), own.describes_round());
+        let record = self.record_of(&id, archive)?;
         if record.assignments.is_empty() && !describes_round {
             return self.record_counterfactuals(record.into_owned(), own, now);
         }
@@ -52,12 +89,13 @@ impl<K: Kind> Machine<K> {
         if reports.is_empty() && !own.describes_round() {
             return Ok(Receipt { id, status: ReceiptStatus::Duplicate });
         }
+        let freed = self.options_for_queue(&record);
         let only_describes_round_in_time = reports.is_empty() && now <= record.deadline;
         self.state.kind.check_feedback(&own, &self.state.roster, &mut check);
         check.finish()?;
 
         // Feedback at the very deadline is on time.
-        self.time_out(|deadline| deadline < now);
+        self.catch_up(now, |deadline| deadline < now);
         self.tick_if_due(now);
         let is_open = self.state.open_decisions.get(&id).is_some();
         let closed = if is_open {
@@ -67,6 +105,7 @@ impl<K: Kind> Machine<K> {
         };
         self.emit(now, Change::Reported { id: id.clone(), closed, reports, feedback: own });
         self.renew_budgets(now);
+        self.offer_options(&freed, now);
         let is_in_time = is_open || only_describes_round_in_time;
         let status = if is_in_time { ReceiptStatus::Recorded } else { ReceiptStatus::Late };
         Ok(Receipt { id, status })

@@ -31,8 +31,9 @@ impl<K: Kind> Machine<K> {
         let mut batch: Vec<NewArrival<K>> = Vec::new();
         let mut indices_by_id: HashMap<String, usize> = HashMap::new();
         let mut answers = Vec::new();
+        let mut may_wait = 0;
         for arrival in arrivals {
-            answers.push(match self.admit(arrival, archive, wall) {
+            answers.push(match self.admit(arrival, archive, wall, may_wait) {
                 Err(refusal) => Answer::Known(Err(refusal)),
                 Ok(Admission::Retry(decision)) => Answer::Known(Ok(decision)),
                 Ok(Admission::New(arrival)) => match indices_by_id.get(&arrival.id) {
@@ -42,6 +43,7 @@ impl<K: Kind> Machine<K> {
                     Some(_) => Answer::Known(Err(reused_id(&arrival.id))),
                     None => {
                         indices_by_id.insert(arrival.id.clone(), batch.len());
+                        may_wait += usize::from(arrival.window.is_some());
                         batch.push(arrival);
                         Answer::Pending(batch.len() - 1)
                     }
@@ -61,7 +63,7 @@ impl<K: Kind> Machine<K> {
         let Some(latest) = batch.iter().map(|arrival| arrival.at).max() else { return Vec::new() };
         let now = self.time(latest, wall);
         self.advance_to(now);
-        let queries: Vec<_> = batch.iter().map(NewArrival::query).collect();
+        let queries: Vec<_> = batch.iter().map(|arrival| arrival.query(now)).collect();
         let choices = self.state.kind.decide_jointly(
             &queries,
             self.state.context(now),

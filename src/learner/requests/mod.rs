@@ -13,11 +13,17 @@ mod joint;
 pub mod option_change;
 mod options;
 mod outcomes;
+mod queue;
+mod resolved;
 mod retries;
 mod spec;
+mod waiting;
+
+use std::cell::OnceCell;
 
 use serde_json::Value;
 
+use self::resolved::ResolvedQueue;
 use super::kind::Kind;
 use super::settings::Clock;
 use super::state::{Change, Event, State};
@@ -25,7 +31,7 @@ use super::storage::codec::{self, DecodeError};
 use super::wire::{Configured, Decision, Imported, Receipt};
 use super::{
     Archive, DecisionRow, EvaluationSetting, Fingerprint, GuideInputs, GuideJob, GuideNeed,
-    GuideResult, GuideView, Journal, Learner, Stats, Summary, Time, Timers,
+    GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary, Time, Timers,
 };
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
@@ -35,13 +41,18 @@ pub struct Machine<K: Kind> {
     state: State<K>,
     /// What has happened since the journal was last taken to be stored.
     journal: Journal,
+    /// The waiting arrivals with their ids resolved. It is emptied when that may have changed.
+    resolved: OnceCell<ResolvedQueue<K>>,
+    /// All that fell due up to this time has been done. On the wall clock it runs ahead of the state's
+    /// time, which only events move.
+    caught_up_to: Time,
 }
 
 impl<K: Kind> Machine<K> {
     /// `default_seed` serves if the spec has no seed.
     pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
         let (settings, spec) = Self::read_spec(spec, default_seed, None)?;
-        Ok(Self { state: State::new(settings, spec), journal: Journal::default() })
+        Ok(Self::of(State::new(settings, spec)))
     }
 
     /// Recovery: applies the events of `log` to the `snapshot` that they followed.
@@ -52,11 +63,17 @@ impl<K: Kind> Machine<K> {
                 state.apply(event, |_| ());
             }
         }
-        Ok(Self { state, journal: Journal::default() })
+        Ok(Self::of(state))
+    }
+
+    fn of(state: State<K>) -> Self {
+        let caught_up_to = state.now;
+        Self { state, journal: Journal::default(), resolved: OnceCell::new(), caught_up_to }
     }
 
     /// Writes an event to the journal and applies it. The state changes in no other way.
     fn emit(&mut self, at: Time, change: Change<K>) {
+        self.outdate_resolved(&change);
         let event = Event { at, change };
         codec::append(&mut self.journal.log, &event);
         self.journal.events += 1;
@@ -91,7 +108,9 @@ impl<K: Kind> Learner for Machine<K> {
 
     fn put_option(&mut self, id: &str, option: Value, wall: Time) -> Result<bool, Refusal> {
         let is_new = self.state.roster.get(id).is_none();
-        self.replace_option(id, option, wall).map(|()| is_new)
+        self.replace_option(id, option, wall)?;
+        self.offer_options(&[id], self.time(None, wall));
+        Ok(is_new)
     }
 
     fn patch_option(
@@ -101,17 +120,27 @@ impl<K: Kind> Learner for Machine<K> {
         status_only: bool,
         wall: Time,
     ) -> Result<(), Refusal> {
-        self.amend_option(id, patch, status_only, wall)
+        self.amend_option(id, patch, status_only, wall)?;
+        self.offer_options(&[id], self.time(None, wall));
+        Ok(())
     }
 
     fn remove_option(&mut self, id: &str, wall: Time) -> Result<(), Refusal> {
-        self.option_index(id)?;
-        self.emit(self.time(None, wall), Change::OptionRemoved { id: id.into() });
-        Ok(())
+        self.delete_option(id, wall)
+    }
+
+    fn change_options(
+        &mut self,
+        changes: Vec<Value>,
+        status_only: bool,
+        wall: Time,
+    ) -> Vec<Result<Value, Refusal>> {
+        self.apply_option_changes(changes, status_only, wall)
     }
 
     fn remembers(&self, decision: &str) -> bool {
         self.state.open_decisions.get(decision).is_some()
+            || self.state.queue.get(decision).is_some()
     }
 
     fn arrive(
@@ -173,12 +202,27 @@ impl<K: Kind> Learner for Machine<K> {
         }
     }
 
+    fn move_clock(&mut self, at: Time) -> Result<Time, Refusal> {
+        if self.state.settings.clock == Clock::Wall {
+            let detail =
+                "the learner is on the wall clock, which moves by itself; set `clock` to `event`";
+            return Err(Refusal::Conflict(detail.into()));
+        }
+        self.move_clock_to(at);
+        Ok(self.state.now)
+    }
+
+    fn queue(&self) -> QueueStatus {
+        QueueStatus { waiting: self.state.queue.count(), updates: self.state.updates }
+    }
+
     fn timers(&self) -> Timers {
         if self.state.settings.clock == Clock::Event {
             return Timers::default();
         }
         let timeout = self.state.open_decisions.next_to_time_out().map(|record| record.deadline);
-        let others = [self.state.budgets.next_renewal(), self.state.kind.next_tick()];
+        let others =
+            [self.state.budgets.next_renewal(), self.state.kind.next_tick(), self.queue_timer()];
         let timeout = others.into_iter().chain([timeout]).flatten().min();
         Timers { timeout, guide: self.guide_due_at(self.state.now) }
     }
@@ -190,6 +234,10 @@ impl<K: Kind> Learner for Machine<K> {
             Some(due) if due <= now => GuideNeed::Background,
             _ => GuideNeed::None,
         }
+    }
+
+    fn options_need_guide(&self) -> bool {
+        !K::OPTIONS_OUTDATE_GUIDE || !self.state.queue.is_empty()
     }
 
     fn guide_inputs(&self) -> GuideInputs {
@@ -217,7 +265,7 @@ impl<K: Kind> Learner for Machine<K> {
     }
 
     fn stats(&self, wall: Time) -> Stats {
-        self.state.stats(self.time(None, wall))
+        self.state.stats(self.time(None, wall), self.describe_queue())
     }
 
     fn evaluation_setting(&self) -> EvaluationSetting {

@@ -1,11 +1,13 @@
-//! One item of a change to many options.
+//! A change to many options at once.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+use super::Machine;
 use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
+use crate::learner::kind::Kind;
 use crate::learner::{Learner, Time};
 
 /// With the option's own fields beside these.
@@ -30,24 +32,38 @@ enum Action {
     Delete,
 }
 
-/// Applies one change, and returns the option as it then is. With `status_only`, the change is
-/// refused unless a `client` key may make it.
-pub fn change_option(
-    learner: &mut dyn Learner,
-    item: Value,
-    status_only: bool,
-    wall: Time,
-) -> Result<Value, Refusal> {
-    let OptionChange { id, action, fields } = fields::read(item)?;
-    match action {
-        Action::Patch => learner.patch_option(&id, fields.into(), status_only, wall)?,
-        _ if status_only => {
-            return Err(Refusal::Forbidden("`put` and `delete` need an admin key".into()));
-        }
-        Action::Put => _ = learner.put_option(&id, fields.into(), wall)?,
-        Action::Delete => {
-            return learner.remove_option(&id, wall).map(|()| json!({"id": id, "deleted": true}));
-        }
+impl<K: Kind> Machine<K> {
+    /// The waiting arrivals are matched once, after the last change.
+    pub(super) fn apply_option_changes(
+        &mut self,
+        changes: Vec<Value>,
+        status_only: bool,
+        wall: Time,
+    ) -> Vec<Result<Value, Refusal>> {
+        let apply = |change| self.apply_option_change(change, status_only, wall);
+        let results: Vec<_> = changes.into_iter().map(apply).collect();
+        let changed = results.iter().flatten().filter_map(|option| option["id"].as_str());
+        self.offer_options(&changed.collect::<Vec<_>>(), self.time(None, wall));
+        results
     }
-    learner.option(&id)
+
+    fn apply_option_change(
+        &mut self,
+        change: Value,
+        status_only: bool,
+        wall: Time,
+    ) -> Result<Value, Refusal> {
+        let OptionChange { id, action, fields } = fields::read(change)?;
+        match action {
+            Action::Patch => self.amend_option(&id, fields.into(), status_only, wall)?,
+            _ if status_only => {
+                return Err(Refusal::Forbidden("`put` and `delete` need an admin key".into()));
+            }
+            Action::Put => self.replace_option(&id, fields.into(), wall)?,
+            Action::Delete => {
+                return self.delete_option(&id, wall).map(|()| json!({"id": id, "deleted": true}));
+            }
+        }
+        self.option(&id)
+    }
 }

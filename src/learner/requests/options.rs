@@ -54,6 +54,12 @@ impl<K: Kind> Machine<K> {
         Ok(())
     }
 
+    pub(super) fn delete_option(&mut self, id: &str, wall: Time) -> Result<(), Refusal> {
+        self.option_index(id)?;
+        self.emit(self.time(None, wall), Change::OptionRemoved { id: id.into() });
+        Ok(())
+    }
+
     pub(super) fn amend_option(
         &mut self,
         id: &str,

@@ -5,7 +5,7 @@
 //! changes nothing: an arrival gets its first answer again, and feedback gets `duplicate`. With
 //! another fingerprint it is a conflict.
 //!
-//! The learner holds only open decisions in memory. For any other id the engine fetches the stored
+//! The learner holds only open and waiting decisions in memory. For any other id the engine fetches the stored
 //! record first, and passes it in as the [`Archive`].
 
 use std::borrow::Cow;
@@ -50,9 +50,10 @@ impl<K: Kind> Machine<K> {
         }
     }
 
-    /// The latest record of a decision, which may be open, changed and not yet stored, or stored.
+    /// The latest record of a decision, which may be open, waiting, changed and not yet stored, or stored.
     pub(super) fn find_record(&self, id: &str, archive: &Archive) -> Option<Cow<'_, RecordOf<K>>> {
-        if let Some(open) = self.state.open_decisions.get(id) {
+        let waiting = || self.state.queue.get(id).map(|queued| &queued.record);
+        if let Some(open) = self.state.open_decisions.get(id).or_else(waiting) {
             return Some(Cow::Borrowed(open));
         }
         let unsaved = self.journal.decisions.get(id).map(|row| &row.record);

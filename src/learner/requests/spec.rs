@@ -71,6 +71,7 @@ impl<K: Kind> Machine<K> {
         let removed = roster.ids().filter(|id| !listed.contains(id)).map(String::from).collect();
         if settings != *current || !self.has_spec(&spec, to_keep.is_some()) {
             self.emit(self.time(None, wall), Change::Configured { settings, spec });
+            self.review_queue(self.time(None, wall));
         }
         Ok(removed)
     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::learner::guide::GuideBasis;
 use crate::learner::kind::{Kind, RecordOf};
+use crate::learner::ledger::queue::QueuedArrival;
 use crate::learner::ledger::record::Report;
 use crate::learner::settings::Settings;
 use crate::learner::{Fingerprint, Time};
@@ -38,6 +39,15 @@ pub enum Change<K: Kind> {
         #[serde(rename = "lesson")]
         update: K::ArrivalUpdate,
     },
+    /// An arrival begins to wait.
+    Queued {
+        queued: QueuedArrival<K::FeedbackContext, K::Explanation, K::Feedback>,
+    },
+    /// A waiting arrival gets its final decision. One that is withdrawn has no update.
+    Dequeued {
+        record: RecordOf<K>,
+        update: Option<K::ArrivalUpdate>,
+    },
     Reported {
         id: String,
         /// The decision's record, if it was no longer open and so no longer in memory.
@@ -66,6 +76,8 @@ pub enum Change<K: Kind> {
     },
     /// The time that the kind gave as its next tick has come.
     Ticked,
+    /// The learner's time has moved on, and nothing else has happened.
+    ClockMoved,
     Imported {
         file: Fingerprint,
         history: K::History,

@@ -13,6 +13,7 @@ use super::guide::{GuideState, GuideStatus, GuideSummary};
 use super::kind::{DecisionContext, Kind, RecordOf, Stock};
 use super::ledger::OpenDecisions;
 use super::ledger::budgets::Budgets;
+use super::ledger::queue::Queue;
 use super::ledger::record::Record;
 use super::ledger::roster::Roster;
 use super::reports::summary::{LastFeedback, Totals};
@@ -43,6 +44,11 @@ pub struct State<K: Kind> {
     pub budgets: Budgets,
     #[serde(rename = "ledger")]
     pub open_decisions: OpenDecisions<K::FeedbackContext, K::Explanation, K::Feedback>,
+    #[serde(default)]
+    pub queue: Queue<K::FeedbackContext, K::Explanation, K::Feedback>,
+    /// The number of arrivals that have left the queue, which numbers the next update.
+    #[serde(default)]
+    pub updates: u64,
     pub totals: Totals,
     pub last_feedback: LastFeedback,
     pub guide: GuideState,
@@ -66,6 +72,8 @@ impl<K: Kind> State<K> {
             roster,
             budgets,
             open_decisions: OpenDecisions::new(),
+            queue: Queue::default(),
+            updates: 0,
             totals: Totals::default(),
             last_feedback: LastFeedback::default(),
             guide: GuideState::default(),
@@ -121,7 +129,18 @@ impl<K: Kind> State<K> {
             Change::OptionPut { .. } | Change::OptionPaused { .. } | Change::OptionRemoved { .. }
         );
         match change {
-            Change::Decided { record, update } => return Some(self.open(record, update)),
+            Change::Decided { record, update } => {
+                self.totals.arrivals += 1;
+                return Some(self.open(record, update));
+            }
+            Change::Queued { queued } => {
+                self.totals.arrivals += 1;
+                let record = queued.record.clone();
+                self.queue.insert(queued);
+                return Some(record);
+            }
+            Change::Dequeued { record, update } => return Some(self.dequeue(record, update)),
+            Change::ClockMoved => return None,
             Change::Reported { id, closed, reports, feedback } => {
                 let record = closed.or_else(|| self.open_decisions.remove(&id))?;
                 return Some(self.settle(record, reports, &feedback));
@@ -180,7 +199,7 @@ impl<K: Kind> State<K> {
                 self.kind.configure(spec);
             }
             Change::OptionPut { option } => {
-                self.roster.put(K::limits_of(&option), &self.budgets);
+                self.roster.put(self.kind.limits_of(&option), &self.budgets);
                 self.kind.put_option(option);
             }
             Change::Renewed { ends } => {

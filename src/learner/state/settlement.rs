@@ -13,7 +13,6 @@ use crate::learner::reports::summary::LastFeedback;
 impl<K: Kind> State<K> {
     /// Holds a new decision's options, and reserves its budgets.
     pub(super) fn open(&mut self, record: RecordOf<K>, update: K::ArrivalUpdate) -> RecordOf<K> {
-        self.totals.arrivals += 1;
         self.totals.assigned += u64::from(!record.assignments.is_empty());
         for assignment in &record.assignments {
             self.roster.hold(&assignment.option, record.number);
@@ -21,6 +20,23 @@ impl<K: Kind> State<K> {
         }
         self.kind.learn_arrival(update, record.at, &self.settings.zone);
         record
+    }
+
+    /// Gives a waiting arrival its final decision.
+    pub(super) fn dequeue(
+        &mut self,
+        record: RecordOf<K>,
+        update: Option<K::ArrivalUpdate>,
+    ) -> RecordOf<K> {
+        self.queue.remove(record.number);
+        self.updates += 1;
+        self.totals.reward += record.wait.and_then(|wait| wait.fee).unwrap_or(0.0);
+        let Some(update) = update else {
+            self.totals.withdrawn += 1;
+            return record;
+        };
+        self.totals.expired += u64::from(record.assignments.is_empty());
+        self.open(record, update)
     }
 
     /// Applies feedback. Each of `reports` comes with the index of its assignment.

@@ -16,6 +16,8 @@ pub struct Journal {
     pub events: u64,
     /// The latest record of each decision that was made or changed.
     pub decisions: IndexMap<String, DecisionRow>,
+    /// The final record of each arrival that left the queue, with its place in the feed of updates.
+    pub updates: Vec<(u64, Vec<u8>)>,
 }
 
 /// A decision as the decision log stores it.

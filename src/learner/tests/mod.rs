@@ -2,6 +2,7 @@
 
 mod digests;
 mod ledger;
+mod queue;
 pub mod recovery;
 
 use std::sync::Arc;
@@ -27,6 +28,7 @@ pub struct Rig {
     snapshot: Vec<u8>,
     log: Vec<Vec<u8>>,
     arrivals: u64,
+    updates: Vec<Decision>,
     digest: BehaviourDigest,
 }
 
@@ -105,6 +107,7 @@ impl Rig {
             archive: Archive::new(),
             log: Vec::new(),
             arrivals: 0,
+            updates: Vec::new(),
             digest: BehaviourDigest::default(),
         }
     }
@@ -113,8 +116,24 @@ impl Rig {
         let journal = self.learner.take_journal();
         self.digest.add(|| journal.log.clone());
         self.digest.add(|| journal.decisions.values().flat_map(|row| row.record.clone()).collect());
+        let updates = journal.updates.iter().map(|(_, record)| view_record(record, None).unwrap());
+        self.updates.extend(updates.map(|logged| logged.decision));
         self.log.extend((journal.events > 0).then_some(journal.log));
         self.archive.extend(journal.decisions.into_iter().map(|(id, row)| (id, row.record)));
+    }
+
+    /// The final decisions of the arrivals that have left the queue since the last call.
+    pub fn updates(&mut self) -> Vec<Decision> {
+        self.store();
+        std::mem::take(&mut self.updates)
+    }
+
+    /// Moves the event clock, and returns the id and the option or reason of each update.
+    pub fn updates_by(&mut self, seconds: f64) -> Vec<String> {
+        self.await_guide();
+        self.learner.move_clock(at(seconds)).unwrap();
+        let updates = self.updates().into_iter();
+        updates.map(|decision| format!("{} {}", decision.id, chosen(&decision))).collect()
     }
 
     pub fn state(&mut self) -> Vec<u8> {
