@@ -30,6 +30,7 @@ use serde_json::Value;
 
 use self::decide::{Decider, Explanation, Verdict};
 use self::guide::{Guide, PlannedDay, Pooling};
+use self::joint::Entrant;
 use self::model::{ArrivalUpdate, FeedbackContext, History, Model};
 use self::policy::PolicyState;
 use self::solver::occupancy::OccupancyLp;
@@ -43,8 +44,8 @@ use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Hold, Kind, Learning, Options, Planner, Planning, Query,
-    ReadHistory, Reporting, Settlement,
+    Choice, Deciding, DecisionContext, Hold, Kind, Learning, Options, Patience, Planner, Planning,
+    Query, Queueing, ReadHistory, Reporting, Settlement, Waiting, details,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
@@ -56,6 +57,13 @@ pub struct Reusable {
     graph: Graph,
     model: Model,
     policy_state: PolicyState,
+}
+
+/// An arrival that has been checked.
+#[derive(Debug)]
+pub struct JobRequest {
+    job: Request,
+    patience: Patience,
 }
 
 stored_layout! {
@@ -85,6 +93,18 @@ impl Reusable {
     fn decider<'a>(&'a self, context: DecisionContext<'a>) -> Decider<'a> {
         let Self { graph, model, policy_state } = self;
         Decider { policy: self.policy(), policy_state, model, graph, context }
+    }
+
+    fn choose_jointly(
+        &self,
+        entrants: &[Entrant],
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Vec<Choice<Self>> {
+        let decided = entrants.iter().zip(joint::decide_jointly(&self.decider(context), entrants));
+        decided
+            .map(|(one, verdict)| self.choice(one.request, verdict, context.roster, rng))
+            .collect()
     }
 
     /// Adds to a verdict all that the model will learn from.
@@ -181,19 +201,22 @@ impl Options for Reusable {
 
 impl Deciding for Reusable {
     type Arrival = Arrival;
-    type Request = Request;
+    type Request = JobRequest;
     type Explanation = Explanation;
     type FeedbackContext = FeedbackContext;
     type ArrivalUpdate = ArrivalUpdate;
 
-    fn check_arrival(&self, arrival: Arrival, roster: &Roster, check: &mut Check) -> Request {
+    fn check_arrival(&self, arrival: Arrival, roster: &Roster, check: &mut Check) -> JobRequest {
         let types = (self.spec().type_ids(), |id: &str| self.graph.type_index(id));
-        live_weights::resolve(arrival.arrival_type, arrival.weights, types, roster, check)
+        JobRequest {
+            job: live_weights::resolve(arrival.arrival_type, arrival.weights, types, roster, check),
+            patience: Patience::check(arrival.wait_seconds, arrival.pickup_at, check),
+        }
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
-        let verdict = self.decider(context).decide(query.request, query.filter, rng);
-        self.choice(query.request, verdict, context.roster, rng)
+        let verdict = self.decider(context).decide(&query.request.job, query.filter, rng);
+        self.choice(&query.request.job, verdict, context.roster, rng)
     }
 
     fn decide_jointly(
@@ -202,13 +225,43 @@ impl Deciding for Reusable {
         context: DecisionContext,
         rng: &mut Rng,
     ) -> Option<Vec<Choice<Self>>> {
-        let verdicts = joint::decide_jointly(&self.decider(context), queries);
-        let decided = queries.iter().zip(verdicts);
-        Some(
-            decided
-                .map(|(query, verdict)| self.choice(query.request, verdict, context.roster, rng))
-                .collect(),
-        )
+        let entrants: Vec<_> = queries.iter().map(|query| entrant(query, 0.0)).collect();
+        Some(self.choose_jointly(&entrants, context, rng))
+    }
+}
+
+fn entrant<'a>(query: &Query<'a, Reusable>, seniority: f64) -> Entrant<'a> {
+    Entrant { request: &query.request.job, filter: query.filter, seniority }
+}
+
+impl Queueing for Reusable {
+    fn patience(&self, request: &JobRequest) -> Patience {
+        request.patience
+    }
+
+    fn could_serve(&self, request: &JobRequest, option: usize) -> bool {
+        match &request.job {
+            Request { arrival_type: Some(index), live_weights: None } => {
+                self.graph.has_edge(*index, option)
+            }
+            _ => true,
+        }
+    }
+
+    fn decide_waiting(
+        &self,
+        waiting: &[Waiting<Self>],
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Vec<Choice<Self>> {
+        let entrants: Vec<_> =
+            waiting.iter().map(|one| entrant(&one.query, one.seniority())).collect();
+        self.choose_jointly(&entrants, context, rng)
+    }
+
+    fn describe_waiting(&self, request: &JobRequest) -> Object {
+        let arrival_type = request.job.arrival_type.map(|index| self.graph.type_id(Some(index)));
+        details([("type", arrival_type.into())])
     }
 }
 

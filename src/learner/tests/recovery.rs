@@ -76,6 +76,13 @@ impl Script {
         with(json!({"id": id, "at": self.time(), "exclude": exclude}), (self.dialect.arrival)(self))
     }
 
+    /// The fields of an arrival that may wait, or is a booking.
+    pub fn patience(&mut self) -> Value {
+        let booked_for =
+            self.chance(0.1).then(|| at(self.now + self.pick(&[-100.0, 300.0, 2000.0])));
+        json!({"wait_seconds": self.pick(&[0, 0, 200, 3000]), "pickup_at": booked_for})
+    }
+
     fn feedback(&mut self) -> Value {
         let shared = json!({"id": self.old_id(), "at": self.time(), "reward": self.amount(), "cancelled": self.chance(0.1)});
         with(shared, (self.dialect.feedback)(self))
@@ -88,6 +95,7 @@ struct Observer {
     /// Option and deadline, by decision.
     open: HashMap<String, (String, Time)>,
     decisions: HashMap<String, Decision>,
+    arrivals: HashMap<String, Value>,
     reward: f64,
 }
 
@@ -96,6 +104,7 @@ impl Observer {
         if let Some(earlier) = self.decisions.insert(decision.id.clone(), decision.clone()) {
             return assert_eq!(earlier, *decision);
         }
+        self.arrivals.insert(decision.id.clone(), arrival.clone());
         self.open.retain(|_, (_, deadline)| *deadline > decision.at);
         for assignment in &decision.assignments {
             let option = rig.learner.option(&assignment.option).unwrap();
@@ -103,6 +112,7 @@ impl Observer {
                 self.open.values().filter(|(held, _)| *held == assignment.option).count() as u64;
             let capacity = match rig.learner.kind() {
                 "reusable" => option["capacity"].as_u64().unwrap(),
+                "fleet" if rig.learner.spec().spec.contains_key("back_to_back") => 2,
                 "fleet" => 1,
                 _ => u64::MAX,
             };
@@ -114,6 +124,16 @@ impl Observer {
             );
         }
     }
+
+    /// Each update must end a wait. `settled` is a decision that the same request has reported on.
+    fn saw_updates(&mut self, rig: &mut Rig, settled: Option<&str>) {
+        for update in rig.updates() {
+            let earlier = self.decisions.remove(&update.id).unwrap();
+            assert!(chosen(&earlier) == "waiting" && update.at >= earlier.at, "{update:?}");
+            self.saw(&update, &self.arrivals[&update.id].clone(), rig);
+            self.open.retain(|id, _| Some(id.as_str()) != settled);
+        }
+    }
 }
 
 fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> Result<(), Refusal> {
@@ -121,19 +141,36 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
     match script.rng.random_range(0..100) {
         0..45 => {
             let arrival = script.arrival();
-            observer.saw(&rig.try_arrive(arrival.clone())?, &arrival, rig);
+            let decision = rig.try_arrive(arrival.clone())?;
+            observer.saw_updates(rig, None);
+            observer.saw(&decision, &arrival, rig);
         }
         45..50 => {
             let arrivals: Vec<Value> = (0..4).map(|_| script.arrival()).collect();
-            for (result, arrival) in rig.arrive_jointly(arrivals.clone()).into_iter().zip(&arrivals)
-            {
-                result.iter().for_each(|decision| observer.saw(decision, arrival, rig));
-            }
+            let results = rig.arrive_jointly(arrivals.clone());
+            // A retry is answered before the batch moves the clock.
+            let answers = results
+                .iter()
+                .zip(&arrivals)
+                .filter_map(|(result, arrival)| Some((result.as_ref().ok()?, arrival)));
+            let (retries, new): (Vec<_>, Vec<_>) =
+                answers.partition(|(decision, _)| observer.decisions.contains_key(&decision.id));
+            retries
+                .into_iter()
+                .for_each(|(decision, arrival)| observer.saw(decision, arrival, rig));
+            observer.saw_updates(rig, None);
+            new.into_iter().for_each(|(decision, arrival)| observer.saw(decision, arrival, rig));
         }
-        50..90 => {
+        50..53 => _ = rig.learner.move_clock(script.time())?,
+        53..90 => {
             let feedback = script.feedback();
+            let id = feedback["id"].as_str().unwrap();
             if rig.try_report(feedback.clone())? != ReceiptStatus::Duplicate {
-                observer.open.remove(feedback["id"].as_str().unwrap());
+                observer.open.remove(id);
+                observer.saw_updates(rig, Some(id));
+                if observer.decisions[id].reason.as_deref() == Some("expired") {
+                    return Ok(());
+                }
                 let reward =
                     feedback["reward"].as_f64().or(feedback["outcomes"][0]["reward"].as_f64());
                 observer.reward += reward.unwrap_or_default();
@@ -177,6 +214,7 @@ fn play(dialect: Dialect, seed: u64, mut disturb: impl FnMut(&mut Rig)) -> (Vec<
                 "seed {seed}, step {step}: `{refusal}` changed the state"
             ),
         }
+        observer.saw_updates(&mut rig, None);
         rig.stats();
         disturb(&mut rig);
     }
@@ -185,6 +223,9 @@ fn play(dialect: Dialect, seed: u64, mut disturb: impl FnMut(&mut Rig)) -> (Vec<
         (totals.arrivals, totals.reward),
         (observer.decisions.len() as u64, observer.reward)
     );
+    let waiting =
+        observer.decisions.values().filter(|one| one.reason.as_deref() == Some("waiting"));
+    assert_eq!(rig.stats().waiting, waiting.count());
     (rig.state(), accepted)
 }
 

@@ -19,6 +19,7 @@ pub use self::busy::Busy;
 pub use self::graph::Graph;
 pub use self::policy::Policy;
 use crate::kinds::shared::edges;
+use crate::learner::Time;
 use crate::learner::kind::KindFeedback;
 use crate::learner::time::DAY_SECONDS;
 
@@ -119,6 +120,11 @@ pub struct Arrival {
     /// The caller's live scores by option. They replace the type's edges for this arrival, and an
     /// option with a negative score, or none, is not assigned.
     pub weights: Option<IndexMap<String, f64>>,
+    /// How long it may wait in the queue for an option. The outcome then comes through `updates`.
+    #[schema(minimum = 0, maximum = 604_800)]
+    pub wait_seconds: Option<f64>,
+    /// A booking: it waits until this time, and then for up to `wait_seconds` more.
+    pub pickup_at: Option<Time>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]

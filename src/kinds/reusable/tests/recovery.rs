@@ -51,7 +51,8 @@ fn snapshot_plus_log_equals_the_live_state_and_restarts_change_no_decision() {
             let options = script.some_of(&OPTIONS[..3]);
             let weights: Value =
                 options.into_iter().map(|id| (id, script.amount() - 1.0)).collect();
-            json!({"type": script.pick(&TYPES), "weights": script.chance(0.3).then_some(weights)})
+            let job = json!({"type": script.pick(&TYPES), "weights": script.chance(0.3).then_some(weights)});
+            crate::learner::tests::with(job, script.patience())
         },
         feedback: |script| json!({"busy_seconds": script.chance(0.2).then(|| script.amount())}),
         history: |script| {
