@@ -44,14 +44,23 @@ const CHANGED_DECISIONS: &str = ",
         FROM unnest($16::bigint[], $17::text[], $18::bigint[], $19::bytea[]) AS changed (place, id, number, record)
         WHERE place = ANY (ARRAY(SELECT place FROM fence))
         ON CONFLICT (tenant_id, decision_id, learner_id) DO UPDATE SET record = excluded.record, changed_at = now())";
+const UPDATES: &str = ",
+    feed AS (
+        INSERT INTO updates (tenant_id, learner_id, number, record)
+        SELECT $1[place], $3[place], number, record
+        FROM unnest($20::bigint[], $21::bigint[], $22::bytea[]) AS feed (place, number, record)
+        WHERE place = ANY (ARRAY(SELECT place FROM fence)))";
 
-/// The variants of the statement, indexed by whether there are new decisions and then by whether
-/// there are changed ones. Empty parts are left out, because Postgres sets up every part of a
-/// statement on each run, even one that has no rows.
-static STATEMENTS: LazyLock<[[String; 2]; 2]> = LazyLock::new(|| {
+/// The variants of the statement, indexed by whether there are new decisions, changed ones and
+/// updates. Empty parts are left out, because Postgres sets up every part of a statement on each run,
+/// even one that has no rows.
+static STATEMENTS: LazyLock<[[[String; 2]; 2]; 2]> = LazyLock::new(|| {
     ["", NEW_DECISIONS].map(|made| {
-        ["", CHANGED_DECISIONS]
-            .map(|changed| format!("{FENCE_AND_JOURNAL}{made}{changed} SELECT place FROM fence"))
+        ["", CHANGED_DECISIONS].map(|changed| {
+            ["", UPDATES].map(|feed| {
+                format!("{FENCE_AND_JOURNAL}{made}{changed}{feed} SELECT place FROM fence")
+            })
+        })
     })
 });
 
@@ -63,6 +72,8 @@ pub struct Commit {
     /// How many events `log` holds.
     pub events: u64,
     pub decisions: Vec<DecisionWrite>,
+    /// Each with its number in the learner's feed of updates.
+    pub updates: Vec<(u64, Vec<u8>)>,
     pub status: LearnerStatus,
     /// The greatest id of all the learner's decisions so far, these included.
     pub greatest_id: String,
@@ -113,8 +124,12 @@ impl Batchable for FencedWrite {
             .zip(writes)
             .flat_map(|(place, write)| write.commit.decisions.iter().map(move |row| (place, row)))
             .partition(|(_, row)| row.arrival.is_some());
-        let statement =
-            &STATEMENTS[usize::from(!made.is_empty())][usize::from(!changed.is_empty())];
+        let updates: Vec<_> = (1_i64..)
+            .zip(writes)
+            .flat_map(|(place, write)| write.commit.updates.iter().map(move |row| (place, row)))
+            .collect();
+        let statement = &STATEMENTS[usize::from(!made.is_empty())]
+            [usize::from(!changed.is_empty())][usize::from(!updates.is_empty())];
         let statement = query(statement.as_str())
             .bind(column(writes, |write| write.owner.learner.tenant_id.0))
             .bind(column(writes, |write| write.owner.name.as_str()))
@@ -134,7 +149,10 @@ impl Batchable for FencedWrite {
             .bind(column(&changed, |&(place, _)| place))
             .bind(column(&changed, |(_, row)| row.id.as_str()))
             .bind(column(&changed, |(_, row)| row.number as i64))
-            .bind(column(&changed, |(_, row)| row.record.as_slice()));
+            .bind(column(&changed, |(_, row)| row.record.as_slice()))
+            .bind(column(&updates, |&(place, _)| place))
+            .bind(column(&updates, |(_, (number, _))| *number as i64))
+            .bind(column(&updates, |(_, (_, record))| record.as_slice()));
         let mut passed = vec![false; writes.len()];
         for (place,) in pool.all::<(i64,)>(statement).await? {
             passed[place as usize - 1] = true;

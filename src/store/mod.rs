@@ -32,6 +32,7 @@ mod schema;
 mod slots;
 mod sweep;
 mod tenants;
+mod updates;
 mod warnings;
 
 use std::sync::Arc;

@@ -14,7 +14,7 @@ const DECISIONS_PER_DELETE: u32 = 5_000;
 const ANY_AGE_SECONDS: f64 = -1e9;
 
 impl Store {
-    /// Deletes the decisions that have not changed for `retention`.
+    /// Deletes the decisions that have not changed for `retention`, and the updates that are as old.
     pub async fn sweep_old_decisions(&self, retention: Duration) -> Result<()> {
         let with_old_decisions = query(
             "SELECT tenant_id, learner_id FROM learners WHERE EXISTS (
@@ -27,14 +27,18 @@ impl Store {
         for learner in self.reports.all(with_old_decisions.bind(retention.as_secs_f64())).await? {
             self.delete_decisions(learner, retention.as_secs_f64()).await?;
         }
+        for learner in self.learners_with_old_updates(retention.as_secs_f64()).await? {
+            self.delete_updates(learner, retention.as_secs_f64()).await?;
+        }
         Ok(())
     }
 
-    /// Deletes the decisions, log, samples and snapshot of each learner that has been deleted.
+    /// Deletes the decisions, updates, log, samples and snapshot of each learner that has been deleted.
     pub async fn sweep_deleted_learners(&self) -> Result<()> {
         let deleted = query("SELECT tenant_id, learner_id FROM deleted_learners");
         for learner in self.reports.all::<LearnerRef>(deleted).await? {
             self.delete_decisions(learner, ANY_AGE_SECONDS).await?;
+            self.delete_updates(learner, ANY_AGE_SECONDS).await?;
             let rest = query(
                 "WITH journal AS (DELETE FROM journals WHERE tenant_id = $1 AND learner_id = $2),
                  sample AS (DELETE FROM samples WHERE tenant_id = $1 AND learner_id = $2),

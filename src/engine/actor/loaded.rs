@@ -277,7 +277,7 @@ impl LoadedLearner {
     /// without events writes nothing, but its answers still wait for a check of the fencing token.
     async fn commit(&mut self) -> Result<(), Fault> {
         self.group_size = None;
-        let Journal { log, events, decisions } = self.learner.take_journal();
+        let Journal { log, events, decisions, updates } = self.learner.take_journal();
         if events == 0 && self.answers.ready.is_empty() {
             return Ok(());
         }
@@ -294,6 +294,7 @@ impl LoadedLearner {
             log: codec::compress(&log),
             events,
             decisions,
+            updates,
             status: status_of(&*self.learner, self.writer.latencies.summary()),
             greatest_id: self.known_ids.greatest_id().into(),
         });
