@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use serde_json::Value;
+use tokio::sync::watch;
 
 use super::error::{EngineError, Results};
 use super::reply::{HeldAnswer, Reply};
@@ -38,7 +39,27 @@ pub enum Job {
     Recompute(Reply<GuideView>),
     /// Asks for the key under which the learner's decisions are stored.
     Locate(Reply<LearnerRef>),
-    Call(Box<dyn Call>),
+    /// Asks for what a reader of the learner's updates needs.
+    Subscribe(Reply<Feed>),
+    Call(Box<dyn Call>, Effect),
+}
+
+/// What a call does, as far as a guide that the learner awaits is concerned.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    /// It goes ahead without that guide.
+    Other,
+    /// It waits for the guide if the learner says that it must.
+    ChangesOptions,
+    /// It waits for the guide, and so does its answer for any guide that it makes due.
+    MovesClock,
+}
+
+/// A learner's feed of updates.
+pub struct Feed {
+    pub learner: LearnerRef,
+    /// The number of updates that are stored. It closes when the learner leaves this replica's memory.
+    pub length: watch::Receiver<u64>,
 }
 
 pub struct ConfigureOutcome {
@@ -88,7 +109,8 @@ impl Job {
             Self::Report { reply, .. } => reply.send(Err(error)),
             Self::Recompute(reply) => reply.send(Err(error)),
             Self::Locate(reply) => reply.send(Err(error)),
-            Self::Call(call) => call.fail(error),
+            Self::Subscribe(reply) => reply.send(Err(error)),
+            Self::Call(call, _) => call.fail(error),
         }
     }
 }

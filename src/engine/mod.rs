@@ -30,12 +30,12 @@ use std::time::{Duration, Instant};
 
 use prometheus::Registry;
 use serde_json::Value;
-
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::address::LearnerAddress;
 pub use self::error::{EngineError, Result, Results};
-pub use self::job::ConfigureOutcome;
+pub use self::job::{ConfigureOutcome, Effect, Feed};
 use self::job::{FunctionCall, Job};
 use self::mailboxes::Mailboxes;
 use self::membership::Membership;
@@ -68,6 +68,7 @@ impl Engine {
             mailboxes: Mailboxes::default(),
             solvers: SolverPool::new(guide_deadline),
             tasks: TaskTracker::new(),
+            stopping: CancellationToken::new(),
         })))
     }
 
@@ -115,6 +116,16 @@ impl Engine {
         self.ask(address, Job::Locate).await
     }
 
+    /// The learner's feed, once all that is due is stored.
+    pub async fn subscribe(&self, address: &LearnerAddress) -> Result<Feed> {
+        self.ask(address, Job::Subscribe).await
+    }
+
+    /// Ends when this replica begins to stop, so that a long poll does not hold that up.
+    pub async fn stopping(&self) {
+        self.0.stopping.cancelled().await;
+    }
+
     /// Runs `function` on the learner in its actor, with the wall clock's time. The answer comes
     /// once any change is stored.
     pub async fn with<T: Send + 'static>(
@@ -125,7 +136,21 @@ impl Engine {
         + Sync
         + 'static,
     ) -> Result<T> {
-        self.ask(address, |reply| Job::Call(Box::new(FunctionCall { function, reply }))).await
+        self.with_effect(address, Effect::Other, function).await
+    }
+
+    /// As [`Self::with`], for a function that can lead to decisions.
+    pub async fn with_effect<T: Send + 'static>(
+        &self,
+        address: &LearnerAddress,
+        effect: Effect,
+        function: impl FnOnce(&mut dyn Learner, Time) -> std::result::Result<T, Refusal>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<T> {
+        self.ask(address, |reply| Job::Call(Box::new(FunctionCall { function, reply }), effect))
+            .await
     }
 
     pub async fn delete_tenant(&self, tenant: TenantId) -> Result<()> {

@@ -98,6 +98,7 @@ impl Engine {
     /// Gives all learners to the other replicas, if there are any. Later requests are forwarded to
     /// them.
     pub async fn hand_over(&self) {
+        self.0.stopping.cancel();
         drop(timeout(HAND_OVER_TIMEOUT, self.0.membership.heartbeat()).await);
         if self.0.membership.other_replicas() > 0 {
             drop(timeout(HAND_OVER_TIMEOUT, self.finish_jobs()).await);

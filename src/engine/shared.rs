@@ -1,5 +1,6 @@
 //! What all the actors and background tasks of a replica share.
 
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::mailboxes::Mailboxes;
@@ -16,4 +17,5 @@ pub struct Shared {
     pub metrics: Metrics,
     /// The actors and their writes, which a shutdown waits for.
     pub tasks: TaskTracker,
+    pub stopping: CancellationToken,
 }

@@ -130,7 +130,11 @@ async fn a_lost_learner_closes_its_busy_mailbox_before_any_caller_is_told_to_ret
             let post = |_| {
                 let (is_forwarded, report) = oneshot::channel();
                 let probe = Probe { engine: engine.clone(), address: one.clone(), is_forwarded };
-                engine.0.mailboxes.post(&one, Job::Call(Box::new(probe)), drop).unwrap();
+                engine
+                    .0
+                    .mailboxes
+                    .post(&one, Job::Call(Box::new(probe), Effect::Other), drop)
+                    .unwrap();
                 report
             };
             let reports: Vec<_> = (0..2000).map(post).collect();

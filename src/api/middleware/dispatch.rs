@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes, HttpBody};
-use axum::extract::Request;
+use axum::extract::{MatchedPath, Request};
 use axum::http::StatusCode;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
@@ -60,7 +60,10 @@ async fn serve_here(
     }
     // A read is cheap to ask for and its answer can be huge, so reads are limited in number and
     // their answers count against the memory for bodies.
-    let _permit = context.tenant.limiter.read_permit().await;
+    let _permit = match is_long_poll(&request) {
+        true => None,
+        false => Some(context.tenant.limiter.read_permit().await),
+    };
     let response = next.run(request).await;
     let mut memory = app.bodies.empty_reservation(Some(&context.tenant));
     match response.body().size_hint().lower() {
@@ -113,6 +116,14 @@ async fn serve_at_owner(
         tokio::time::sleep(backoff).await;
         backoff = (backoff * 2).min(MAX_BACKOFF);
     }
+}
+
+/// A long poll spends its time waiting, and takes a permit itself when it has something to read.
+fn is_long_poll(request: &Request) -> bool {
+    request
+        .extensions()
+        .get::<MatchedPath>()
+        .is_some_and(|path| path.as_str().ends_with("/updates"))
 }
 
 fn is_misdirected(response: &Response) -> bool {

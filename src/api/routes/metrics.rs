@@ -40,7 +40,7 @@ const BUDGET_METRICS: [MetricDefinition<BudgetStats>; 6] = [
     }),
 ];
 
-const LEARNER_METRICS: [MetricDefinition<Summary>; 26] = [
+const LEARNER_METRICS: [MetricDefinition<Summary>; 29] = [
     ("feedback_stopped", "1 if feedback has stopped coming.", |learner| {
         warns(learner, WarningCode::FeedbackStopped)
     }),
@@ -69,6 +69,15 @@ const LEARNER_METRICS: [MetricDefinition<Summary>; 26] = [
     }),
     ("pending_decisions", "Decisions that wait for feedback.", |learner| {
         Some(learner.pending as f64)
+    }),
+    ("waiting_arrivals", "Arrivals in the queue, bookings included.", |learner| {
+        Some(learner.waiting as f64)
+    }),
+    ("expired_total", "Arrivals that waited, and got nothing.", |learner| {
+        Some(learner.totals.expired as f64)
+    }),
+    ("withdrawn_total", "Arrivals cancelled while they waited.", |learner| {
+        Some(learner.totals.withdrawn as f64)
     }),
     ("options", "Options in the spec.", |learner| Some(learner.options as f64)),
     ("guides_total", "Guides installed.", |learner| Some(learner.guide.version as f64)),

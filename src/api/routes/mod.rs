@@ -18,6 +18,7 @@ mod pages;
 mod series;
 mod tenants;
 mod traffic;
+mod updates;
 
 use std::sync::LazyLock;
 
@@ -40,6 +41,7 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(traffic::arrive_in_batch))
         .routes(routes!(traffic::report))
         .routes(routes!(traffic::report_in_batch))
+        .routes(routes!(updates::list_updates))
         .routes(routes!(learners::list_learners))
         .routes(routes!(learners::put_learner, learners::get_learner, learners::delete_learner))
         .routes(routes!(learners::get_stats))

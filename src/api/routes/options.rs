@@ -14,6 +14,7 @@ use crate::api::limits::BATCH_BODY;
 use crate::api::openapi::shapes;
 use crate::api::problem::Problem;
 use crate::api::state::App;
+use crate::engine::Effect;
 use crate::input::fields;
 use crate::learner::OptionChange;
 
@@ -47,7 +48,7 @@ pub async fn put_option(
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let address = access.learner();
     let id = access.id("option").to_owned();
-    let put = app.engine.with(&address, move |learner, wall| {
+    let put = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
         let is_new = learner.put_option(&id, option, wall)?;
         Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(learner.option(&id)?)))
     });
@@ -67,7 +68,7 @@ pub async fn get_option(
 
 /// Change some fields of an option
 ///
-/// A `client` key may change `paused`, and a driver's `location`. Anything else needs an `admin` key.
+/// A `client` key may change `paused`, and a driver's `location` and `located_at`. Anything else needs an `admin` key.
 #[utoipa::path(patch, path = "/v1/tenants/{tenant}/learners/{learner}/options/{option}", tag = "options",
     request_body(content = shapes::OptionSpec, example = json!({"paused": true})),
     responses((status = 200, description = "The option", body = shapes::OptionSpec)))]
@@ -79,7 +80,7 @@ pub async fn patch_option(
     let address = access.learner();
     let id = access.id("option").to_owned();
     let status_only = access.caller.role() < Role::Admin;
-    let patch = app.engine.with(&address, move |learner, wall| {
+    let patch = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
         learner.patch_option(&id, patch, status_only, wall)?;
         learner.option(&id)
     });
@@ -97,7 +98,9 @@ pub async fn delete_option(
 ) -> Result<StatusCode, Problem> {
     let id = access.id("option").to_owned();
     app.engine
-        .with(&access.learner(), move |learner, wall| learner.remove_option(&id, wall))
+        .with_effect(&access.learner(), Effect::ChangesOptions, move |learner, wall| {
+            learner.remove_option(&id, wall)
+        })
         .await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -118,7 +121,7 @@ pub async fn change_options(
     admit_batch(&access, "/options", &options)?;
     let address = access.learner();
     let status_only = access.caller.role() < Role::Admin;
-    let results = app.engine.with(&address, move |learner, wall| {
+    let results = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
         let results = learner.change_options(options, status_only, wall).into_iter();
         Ok(results.map(|result| result.and_then(fields::read)).collect())
     });

@@ -18,7 +18,7 @@ use super::writer::{Answers, Writer};
 use crate::engine::address::LearnerAddress;
 use crate::engine::clock::wall_clock;
 use crate::engine::error::{EngineError, Fault, Results};
-use crate::engine::job::{ConfigureOutcome, Job};
+use crate::engine::job::{Call, ConfigureOutcome, Effect, Job};
 use crate::engine::reply::HeldAnswer;
 use crate::engine::requests::Requests;
 use crate::engine::shared::Shared;
@@ -101,9 +101,9 @@ impl LoadedLearner {
     ) -> Self {
         Self {
             shared: Arc::clone(shared),
-            learner,
             guides: GuideScheduler::new(shared.solvers.for_tenant(ownership.learner.tenant_id)),
-            writer: Writer::new(ownership),
+            writer: Writer::new(ownership, learner.queue().updates),
+            learner,
             answers: Answers::default(),
             group_size: None,
             known_ids: KnownIds::new(greatest_id),
@@ -130,8 +130,12 @@ impl LoadedLearner {
         timers.timeout.map(to_instant).into_iter().chain(guide_start).min()
     }
 
-    pub fn is_solving(&self) -> bool {
-        self.guides.is_running()
+    /// Whether the learner must stay in memory even if no job comes: a guide is being solved, or the
+    /// wall clock will bring something for its queue to do, which must not be late.
+    pub fn is_at_work(&self) -> bool {
+        let has_live_queue =
+            || self.learner.queue().waiting > 0 && self.learner.timers().timeout.is_some();
+        self.guides.is_running() || has_live_queue()
     }
 
     /// Waits until a guide is solved, the writer is free for the open group (which gives `None`),
@@ -195,7 +199,8 @@ impl LoadedLearner {
                     .run_each(feedback, |learner, one| learner.report(one, archive, wall_clock()));
                 reply.hold(Ok(receipts.await))
             }
-            Job::Call(call) => block_in_place(|| call.run(&mut *self.learner, wall_clock())),
+            Job::Call(call, effect) => self.call(call, effect).await,
+            Job::Subscribe(reply) => reply.hold(Ok(self.writer.feed())),
             Job::Configure { spec, reply, .. } => {
                 reply.hold(block_in_place(|| self.reconfigure(spec)))
             }
@@ -205,6 +210,19 @@ impl LoadedLearner {
             Job::Delete(_) | Job::Release(_) => unreachable!("the actor unloads learners"),
         };
         self.answers.ready.push(answer);
+    }
+
+    async fn call(&mut self, call: Box<dyn Call>, effect: Effect) -> Box<dyn HeldAnswer> {
+        if effect == Effect::MovesClock
+            || (effect == Effect::ChangesOptions && self.learner.options_need_guide())
+        {
+            self.await_guide().await;
+        }
+        let answer = block_in_place(|| call.run(&mut *self.learner, wall_clock()));
+        if effect == Effect::MovesClock {
+            self.await_guide().await;
+        }
+        answer
     }
 
     fn reconfigure(&mut self, spec: Value) -> Result<ConfigureOutcome, EngineError> {

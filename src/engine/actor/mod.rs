@@ -83,7 +83,7 @@ pub async fn run(shared: Arc<Shared>, address: LearnerAddress, mut inbox: Inbox)
             actor.redirect_callers(unanswered, &mut inbox);
             break;
         }
-        if actor.loaded.as_ref().is_some_and(LoadedLearner::is_solving) {
+        if actor.loaded.as_ref().is_some_and(LoadedLearner::is_at_work) {
             idle_at = Instant::now() + IDLE_TIMEOUT;
         }
         let is_idle = actor.loaded.is_none() || Instant::now() >= idle_at;

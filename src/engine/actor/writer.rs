@@ -7,10 +7,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use super::latencies::LatencyWindow;
 use crate::engine::error::Fault;
+use crate::engine::job::Feed;
 use crate::engine::reply::HeldAnswer;
 use crate::engine::shared::Shared;
 use crate::store::{Commit, Ownership, StoreError};
@@ -30,6 +32,8 @@ pub struct Writer {
     /// The answers of a write that failed. They are kept until the actor has dealt with the fault,
     /// because their callers will retry as soon as they hear of it.
     pub unstored: Answers,
+    /// Tells long polls how many updates are stored.
+    feed_length: watch::Sender<u64>,
     in_flight: Option<JoinHandle<Result<Written, Failed>>>,
 }
 
@@ -45,13 +49,18 @@ struct Written {
 }
 
 impl Writer {
-    pub fn new(ownership: Ownership) -> Self {
+    pub fn new(ownership: Ownership, feed_length: u64) -> Self {
         Self {
             ownership,
             latencies: LatencyWindow::default(),
             unstored: Answers::default(),
+            feed_length: watch::Sender::new(feed_length),
             in_flight: None,
         }
+    }
+
+    pub fn feed(&self) -> Feed {
+        Feed { learner: self.ownership.learner, length: self.feed_length.subscribe() }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -84,9 +93,14 @@ impl Writer {
         let tasks = &shared.tasks;
         let shared = Arc::clone(shared);
         let mut ownership = self.ownership.clone();
+        let last_update = commit.as_ref().and_then(|commit| commit.updates.last());
+        let news = last_update.map(|(number, _)| (self.feed_length.clone(), number + 1));
         self.in_flight = Some(tasks.spawn(async move {
             if let Err(error) = store(&shared, &mut ownership, commit).await {
                 return Err(Failed { error, answers });
+            }
+            if let Some((feed_length, length)) = news {
+                feed_length.send_replace(length);
             }
             let Answers { ready, asked_at } = answers;
             for answer in ready {
