@@ -4,6 +4,7 @@
 //! the doc comments on its request and response types are their descriptions there.
 
 mod batch;
+mod clock;
 mod decisions;
 mod evaluations;
 mod export;
@@ -42,6 +43,7 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(traffic::report))
         .routes(routes!(traffic::report_in_batch))
         .routes(routes!(updates::list_updates))
+        .routes(routes!(clock::move_clock))
         .routes(routes!(learners::list_learners))
         .routes(routes!(learners::put_learner, learners::get_learner, learners::delete_learner))
         .routes(routes!(learners::get_stats))
