@@ -111,7 +111,7 @@ fn explain(pointer: String, message: &str) -> Refusal {
 }
 
 /// The field names that a derived `Deserialize` announces to its deserializer.
-fn field_names<T: DeserializeOwned>() -> &'static [&'static str] {
+pub fn field_names<T: DeserializeOwned>() -> &'static [&'static str] {
     struct Listener<'a>(&'a mut &'static [&'static str]);
 
     impl<'de> de::Deserializer<'de> for Listener<'_> {

@@ -10,6 +10,7 @@ use crate::input::limits;
 use crate::input::table::{Table, TableError};
 use crate::learner::ledger::record::{Record, Report, Timeout};
 use crate::learner::ledger::roster::Roster;
+use crate::learner::settings::Clock;
 use crate::learner::storage::codec::Stored;
 use crate::learner::time::{Time, Zone};
 use crate::learner::wire::{Area, LearntFeature};
@@ -101,6 +102,9 @@ pub trait Learning: Deciding {
         _settlement: Settlement<Self::Feedback>,
     ) {
     }
+
+    /// Tells the kind the learner's time, before each event is applied.
+    fn keep_time(&mut self, _now: Time, _clock: Clock) {}
 
     /// When [`Self::tick`] must next be called, even if no request comes.
     fn next_tick(&self) -> Option<Time> {

@@ -13,6 +13,9 @@ use crate::learner::storage::codec::Stored;
 pub trait Options {
     /// The fields of an option, besides `paused`, that a `client` key may change.
     const STATUS_FIELDS: &'static [&'static str] = &[];
+    /// Those of them that report on an option at one moment, such as its position. Sending one again is
+    /// news even if it is unchanged, and a change to other fields does not repeat it.
+    const REPORT_FIELDS: &'static [&'static str] = &[];
 
     /// The kind's fields of a spec, `policy` and `options` among them.
     type Spec: Stored + Clone + PartialEq + ToSchema;

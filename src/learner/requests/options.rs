@@ -45,8 +45,14 @@ impl<K: Kind> Machine<K> {
         check.finish()?;
         // A caller may send the same options over and over, which must not keep the solver busy.
         let given = fields::to_object(&option);
+        let is_report = K::REPORT_FIELDS
+            .iter()
+            .any(|&field| given.get(field).is_some_and(|value| !value.is_null()));
         let is_same = |current: Object| {
-            given.iter().all(|(field, value)| value.is_null() || current.get(field) == Some(value))
+            !is_report
+                && given
+                    .iter()
+                    .all(|(field, value)| value.is_null() || current.get(field) == Some(value))
         };
         if !self.state.roster.index_of(id).is_some_and(|index| is_same(self.show_option(index))) {
             self.emit(self.time(None, wall), Change::OptionPut { option });
@@ -76,11 +82,14 @@ impl<K: Kind> Machine<K> {
             return Ok(());
         }
         let mut option = self.show_option(index);
+        option.retain(|field, _| !K::REPORT_FIELDS.contains(&field.as_str()));
+        let known = fields::field_names::<K::Option>();
         for (field, value) in patch {
-            let Some(current) = option.get(&field) else {
-                let detail = spelling::unknown("field", &field, option.keys().map(String::as_str));
+            if !known.contains(&field.as_str()) {
+                let detail = spelling::unknown("field", &field, known.iter().copied());
                 return Err(Refusal::field(format_args!("/{}", Key(&field)), detail));
-            };
+            }
+            let current = option.get(&field).unwrap_or(&Value::Null);
             let is_status = field == "paused" || K::STATUS_FIELDS.contains(&field.as_str());
             if status_only && !is_status && *current != value {
                 return Err(Refusal::Forbidden(format!("changing `{field}` needs an admin key")));

@@ -113,6 +113,7 @@ impl<K: Kind> State<K> {
             basis.at = event.at;
         }
         self.now = self.now.max(event.at);
+        self.kind.keep_time(self.now, self.settings.clock);
         if let Some(record) = self.apply_change(event.change) {
             changed(&record);
             if record.is_open() {
