@@ -64,6 +64,9 @@ pub struct Decision {
     /// An arrival that may wait has `waiting` instead, and later perhaps `expired` or `cancelled`.
     #[schema(required)]
     pub reason: Option<String>,
+    /// With `held_back`, in a kind that has scores: that of the best assignment that was refused.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub score: Option<f64>,
     /// If the arrival has left the queue: the time from its arrival until `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waited_seconds: Option<f64>,

@@ -43,6 +43,11 @@ pub trait Deciding: Sized {
     /// the query's filter, and all randomness must come from `rng`.
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self>;
 
+    /// For an arrival that was held back, the score of the best assignment that it could have had.
+    fn declined_score(&self, _feedback_context: &Self::FeedbackContext) -> Option<f64> {
+        None
+    }
+
     /// Makes one choice for each of `queries`, for the best total. Returns `None` if the kind's
     /// arrivals do not compete with each other, and may as well be decided one by one.
     fn decide_jointly(

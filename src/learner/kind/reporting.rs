@@ -50,6 +50,8 @@ pub struct Figures {
     pub supply: Option<SupplyStats>,
     /// Says how the features of live arrivals differ from those of history, if they do.
     pub feature_mismatch: Option<String>,
+    /// The number of options that may be assigned, though they have not been heard from for long.
+    pub quiet_options: usize,
 }
 
 /// The traffic that a guide's objective covers.

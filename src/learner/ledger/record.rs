@@ -23,6 +23,9 @@ pub struct Record<Context, Explanation, Feedback> {
     pub assignments: Vec<AssignmentRecord<Explanation, Feedback>>,
     /// Why there are no assignments.
     pub reason: Option<String>,
+    /// The score of the best assignment, if that was held back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub score: Option<f64>,
     /// The ids that the arrival named, and that were not options then.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,

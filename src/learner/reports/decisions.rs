@@ -28,6 +28,7 @@ pub fn view_decision<Context, Explanation: Serialize, Feedback>(
         at: record.at,
         assignments: assignments.collect(),
         reason: record.reason.clone(),
+        score: record.score,
         waited_seconds: record.wait.map(|wait| record.at.seconds_since(wait.arrived_at)),
         fee: record.wait.and_then(|wait| wait.fee),
         ignored: record.ignored.clone(),

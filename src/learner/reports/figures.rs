@@ -12,7 +12,7 @@ use crate::solve::stats::interval::Support;
 impl<K: Kind> State<K> {
     pub fn summary(&self, now: Time) -> Summary {
         let State { kind, totals, open_decisions, roster, guide, last_feedback, .. } = self;
-        let Figures { objective_span, budgets, floors, supply, feature_mismatch } =
+        let Figures { objective_span, budgets, floors, supply, feature_mismatch, quiet_options } =
             kind.figures(self.context(now));
         Summary {
             policy: kind.policy_name().into(),
@@ -29,6 +29,7 @@ impl<K: Kind> State<K> {
             floors,
             supply,
             feature_mismatch,
+            quiet_options,
         }
     }
 

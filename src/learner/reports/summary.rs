@@ -46,6 +46,8 @@ pub struct Summary {
     pub supply: Option<SupplyStats>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub feature_mismatch: Option<String>,
+    #[serde(default)]
+    pub quiet_options: usize,
     /// The learner's own time.
     pub now: Time,
     pub planned: Option<PlannedReward>,

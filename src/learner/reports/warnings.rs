@@ -32,6 +32,7 @@ pub enum WarningCode {
     BudgetRunsOutEarly,
     FloorsAtRisk,
     FeaturesUnmatched,
+    DriversQuiet,
 }
 
 impl Summary {
@@ -46,6 +47,7 @@ impl Summary {
         let others = [
             (WarningCode::FeedbackStopped, self.silence()),
             (WarningCode::FeaturesUnmatched, self.feature_mismatch.clone()),
+            (WarningCode::DriversQuiet, self.quiet_drivers()),
             (WarningCode::GuideFailing, self.guide_failure()),
             (
                 WarningCode::FloorsAtRisk,
@@ -77,6 +79,15 @@ impl Summary {
             && (self.pending > 0 || totals.timed_out > totals.late);
         has_stopped.then(|| {
             format!("No feedback has come since {:.0}, and {silent} arrivals have.", at.timestamp())
+        })
+    }
+
+    fn quiet_drivers(&self) -> Option<String> {
+        (self.quiet_options > 0).then(|| {
+            format!(
+                "{} idle driver(s) have gone quiet, and still get rides. Set `max_silence_seconds` to pass them over.",
+                self.quiet_options
+            )
         })
     }
 

@@ -158,6 +158,11 @@ impl<K: Kind> Machine<K> {
             content: arrival.content,
             assignments: self.assignments_within_limits(picks, &arrival.resolved.filter),
             reason,
+            score: self
+                .state
+                .kind
+                .declined_score(&choice.feedback_context)
+                .filter(|_| window.is_none()),
             ignored: arrival.ignored,
             wait: None,
             counterfactual_content: None,
