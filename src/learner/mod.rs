@@ -32,6 +32,7 @@ use serde_json::Value;
 pub use self::guide::{
     GuideInputs, GuideJob, GuideNeed, GuideResult, GuideStatus, GuideSummary, GuideView,
 };
+pub use self::kind::Adviser;
 pub use self::reports::decisions::view_record;
 pub use self::reports::stats::Stats;
 pub use self::reports::summary::{BudgetStats, Latency, PlannedReward, Summary, Totals};
@@ -40,7 +41,7 @@ pub use self::requests::option_change::OptionChange;
 pub use self::storage::fingerprint::Fingerprint;
 pub use self::storage::journal::{Archive, DecisionRow, Journal};
 pub use self::time::{Local, Time, Zone};
-use self::wire::{Configured, Decision, Imported, Receipt};
+use self::wire::{Configured, Decision, Imported, Move, Receipt};
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
 
@@ -156,6 +157,13 @@ pub trait Learner: Send {
     fn queue(&self) -> QueueStatus;
     /// When [`Self::tick`] and a guide will next be due.
     fn timers(&self) -> Timers;
+
+    /// A computation of where idle options should go, which can run elsewhere while traffic goes on. The
+    /// event clock is first moved on to `at`.
+    fn adviser(&mut self, at: Option<Time>, wall: Time) -> Result<Adviser, Refusal>;
+    /// Remembers advice that is about to be given, and returns what of it is for options that are
+    /// still idle.
+    fn advise(&mut self, moves: Vec<Move>, wall: Time) -> Vec<Move>;
 
     /// Whether a guide is due now, and whether requests must wait for it.
     fn guide_need(&self, wall: Time) -> GuideNeed;

@@ -6,6 +6,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::Time;
+use crate::geo::Place;
 use crate::input::fields::Object;
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -166,6 +167,18 @@ pub struct LoggedFeedback {
     #[serde(flatten)]
     #[schema(value_type = HashMap<String, Value>)]
     pub details: Object,
+}
+
+/// Advice for an idle driver.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Move {
+    pub option: String,
+    /// If this is where the driver is, it should stay there and not cruise.
+    pub to: Place,
+    /// How long the way takes.
+    pub seconds: f64,
+    /// What the fleet expects to gain by it, after the cost of the way.
+    pub gain: f64,
 }
 
 #[derive(Debug)]

@@ -14,7 +14,7 @@ const LAYERS: [(&str, &[&str]); 12] = [
     ("geo", &[]),
     ("solve", &[]),
     ("input", &[]),
-    ("learner", &["input", "solve"]),
+    ("learner", &["geo", "input", "solve"]),
     ("kinds", &["geo", "input", "learner", "solve"]),
     ("evaluate", &["input", "learner", "solve"]),
     ("sim", &["evaluate", "geo", "input", "kinds", "learner", "solve"]),

@@ -20,10 +20,16 @@ use crate::input::table;
 const MAX_INLINE_PARSE_BYTES: usize = 64 << 10;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
-/// A JSON body of at most `LIMIT` bytes. The handler must keep the reservation until it answers.
-pub struct JsonBody<const LIMIT: usize>(pub Value, pub MemoryReservation);
+/// A JSON body of at most `LIMIT` bytes. The handler must keep the reservation until it answers. If it
+/// `IS_OPTIONAL`, an empty body is read as an empty object.
+pub struct JsonBody<const LIMIT: usize, const IS_OPTIONAL: bool = false>(
+    pub Value,
+    pub MemoryReservation,
+);
 
-impl<const LIMIT: usize> FromRequest<App> for JsonBody<LIMIT> {
+impl<const LIMIT: usize, const IS_OPTIONAL: bool> FromRequest<App>
+    for JsonBody<LIMIT, IS_OPTIONAL>
+{
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
@@ -33,6 +39,9 @@ impl<const LIMIT: usize> FromRequest<App> for JsonBody<LIMIT> {
         let context = request.extensions().get::<Arc<RequestContext>>();
         let tenant = context.map(|context| Arc::clone(&context.tenant));
         let (bytes, mut memory) = app.bodies.read(request, tenant.as_deref(), LIMIT).await?;
+        if IS_OPTIONAL && bytes.is_empty() {
+            return Ok(Self(Value::Object(Default::default()), memory));
+        }
         let is_round = || bytes.windows(8).any(|text| text == b"\"agents\"");
         if LIMIT == ROUND_BODY && bytes.len() > SMALL_BODY && !is_round() {
             let detail = "an arrival without `agents` takes at most 1 MiB";

@@ -14,6 +14,7 @@ mod history;
 mod keys;
 mod learners;
 mod metrics;
+mod moves;
 mod options;
 mod pages;
 mod series;
@@ -44,6 +45,7 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(traffic::report_in_batch))
         .routes(routes!(updates::list_updates))
         .routes(routes!(clock::move_clock))
+        .routes(routes!(moves::advise_moves))
         .routes(routes!(learners::list_learners))
         .routes(routes!(learners::put_learner, learners::get_learner, learners::delete_learner))
         .routes(routes!(learners::get_stats))

@@ -21,7 +21,7 @@ pub use self::learning::{
 };
 pub use self::options::Options;
 pub use self::planning::{Planner, Planning};
-pub use self::queueing::{Patience, Queueing, Waiting, Window};
+pub use self::queueing::{Adviser, Patience, Queueing, Waiting, Window};
 pub use self::reporting::{BudgetPlan, Figures, ObjectiveSpan, Reporting, details};
 use super::storage::codec::Stored;
 

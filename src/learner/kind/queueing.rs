@@ -1,4 +1,4 @@
-//! How a kind lets arrivals wait in the queue for an option.
+//! How a kind lets arrivals wait in the queue for an option, and sends idle options to meet them.
 
 use super::context::DecisionContext;
 use super::deciding::{Choice, Deciding, Query};
@@ -6,11 +6,15 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::learner::random::Rng;
 use crate::learner::time::Time;
+use crate::learner::wire::Move;
 
 /// An arrival that has waited this long counts for about one typical reward more than a new one.
 const SENIORITY_SECONDS: f64 = 600.0;
 /// The weight of the linear term of seniority, which tells short waits apart.
 const EARLY_SENIORITY: f64 = 0.25;
+
+/// A computation of advice that owns its inputs.
+pub type Adviser = Box<dyn FnOnce() -> Vec<Move> + Send + Sync>;
 
 /// The provided methods suit a kind whose arrivals never wait. The state machine keeps the queue, and
 /// asks for a matching whenever something has changed that could help.
@@ -18,6 +22,9 @@ const EARLY_SENIORITY: f64 = 0.25;
 /// The [`Choice`] for an arrival that goes on waiting is dropped. So the kind learns of each arrival
 /// once, when it is assigned or expires.
 pub trait Queueing: Deciding {
+    /// Whether the kind's options move, so that it has an [`Self::adviser`].
+    const GIVES_ADVICE: bool = false;
+
     /// How long an arrival may wait.
     fn patience(&self, _request: &Self::Request) -> Patience {
         Patience::default()
@@ -43,6 +50,15 @@ pub trait Queueing: Deciding {
     ) -> Vec<Choice<Self>> {
         unreachable!("no arrival of this kind has any patience")
     }
+
+    /// Copies what is needed to advise idle options where to go, for the coming arrivals and those that
+    /// are `waiting`.
+    fn adviser(&self, _waiting: &[Waiting<Self>], _context: DecisionContext) -> Adviser {
+        Box::new(Vec::new)
+    }
+
+    /// Remembers advice, so that the next counts on it. Options may have changed since it was computed.
+    fn learn_advice(&mut self, _moves: &[Move]) {}
 
     /// The kind's own fields of a waiting arrival in the stats, such as where it is.
     fn describe_waiting(&self, _request: &Self::Request) -> Object {

@@ -2,6 +2,7 @@
 //!
 //! Each request is checked in full before its first event, which is why a refusal changes nothing.
 
+mod advice;
 mod arrivals;
 mod clock;
 mod feedback;
@@ -28,10 +29,10 @@ use super::kind::Kind;
 use super::settings::Clock;
 use super::state::{Change, Event, State};
 use super::storage::codec::{self, DecodeError};
-use super::wire::{Configured, Decision, Imported, Receipt};
+use super::wire::{Configured, Decision, Imported, Move, Receipt};
 use super::{
-    Archive, DecisionRow, EvaluationSetting, Fingerprint, GuideInputs, GuideJob, GuideNeed,
-    GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary, Time, Timers,
+    Adviser, Archive, DecisionRow, EvaluationSetting, Fingerprint, GuideInputs, GuideJob,
+    GuideNeed, GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary, Time, Timers,
 };
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
@@ -225,6 +226,14 @@ impl<K: Kind> Learner for Machine<K> {
             [self.state.budgets.next_renewal(), self.state.kind.next_tick(), self.queue_timer()];
         let timeout = others.into_iter().chain([timeout]).flatten().min();
         Timers { timeout, guide: self.guide_due_at(self.state.now) }
+    }
+
+    fn adviser(&mut self, at: Option<Time>, wall: Time) -> Result<Adviser, Refusal> {
+        self.prepare_advice(at, wall)
+    }
+
+    fn advise(&mut self, moves: Vec<Move>, wall: Time) -> Vec<Move> {
+        self.accept_advice(moves, wall)
     }
 
     fn guide_need(&self, wall: Time) -> GuideNeed {

@@ -7,6 +7,7 @@ use crate::learner::kind::{Kind, RecordOf};
 use crate::learner::ledger::queue::QueuedArrival;
 use crate::learner::ledger::record::Report;
 use crate::learner::settings::Settings;
+use crate::learner::wire::Move;
 use crate::learner::{Fingerprint, Time};
 
 #[derive(Serialize, Deserialize)]
@@ -76,6 +77,10 @@ pub enum Change<K: Kind> {
     },
     /// The time that the kind gave as its next tick has come.
     Ticked,
+    /// Idle options were advised to move. It holds none of them.
+    Advised {
+        moves: Vec<Move>,
+    },
     /// The learner's time has moved on, and nothing else has happened.
     ClockMoved,
     Imported {

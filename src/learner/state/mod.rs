@@ -141,6 +141,10 @@ impl<K: Kind> State<K> {
                 return Some(record);
             }
             Change::Dequeued { record, update } => return Some(self.dequeue(record, update)),
+            Change::Advised { moves } => {
+                self.kind.learn_advice(&moves);
+                return None;
+            }
             Change::ClockMoved => return None,
             Change::Reported { id, closed, reports, feedback } => {
                 let record = closed.or_else(|| self.open_decisions.remove(&id))?;
