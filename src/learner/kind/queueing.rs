@@ -88,8 +88,6 @@ pub struct Waiting<'a, K: Deciding> {
     pub number: u64,
     /// The time since its window opened.
     pub waited_seconds: f64,
-    /// The time until it expires. At 0 this is its last chance.
-    pub seconds_left: f64,
     pub is_booking: bool,
 }
 
