@@ -15,6 +15,9 @@ pub const EARTH_RADIUS_KM: f64 = 6_371.008_8;
 /// Below this half chord, which is about 64 km of distance, `asin` is replaced by the first two terms
 /// of its Taylor series. That is much faster, and within a city it is exact but for the last digits.
 const SERIES_LIMIT: f64 = 0.005;
+/// A place looks swapped if it is at least this far away, and swapping leaves only this share of that.
+const SWAP_LEAST_KM: f64 = 50.0;
+const SWAP_SHARE: f64 = 0.2;
 
 /// In degrees.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -43,6 +46,14 @@ impl Place {
         self.lat == 0.0 && self.lon == 0.0
     }
 
+    /// Whether it is far from a place that it should be near, and would be near it with its latitude and
+    /// longitude the other way round.
+    pub fn looks_swapped_from(self, near: Self) -> bool {
+        let km = near.km_to(self);
+        let swapped = Self { lat: self.lon, lon: self.lat };
+        km > SWAP_LEAST_KM && swapped.lat.abs() <= 90.0 && near.km_to(swapped) < SWAP_SHARE * km
+    }
+
     pub fn point(self) -> Point {
         let (sin_lat, cos_lat) = self.lat.to_radians().sin_cos();
         let (sin_lon, cos_lon) = self.lon.to_radians().sin_cos();
@@ -56,6 +67,12 @@ impl Place {
 }
 
 impl Point {
+    /// The place in the direction of this vector, which need not have a length of 1.
+    pub fn place(self) -> Place {
+        let [x, y, z] = self.0;
+        Place { lat: z.atan2(x.hypot(y)).to_degrees(), lon: y.atan2(x).to_degrees() }
+    }
+
     /// The squared length of the straight line through the earth, in earth radii. It rises with the
     /// great-circle distance, so it can stand in for that in comparisons.
     #[inline]
