@@ -52,7 +52,7 @@ pub fn check_has_places(table: &Table) -> Result<(), TableError> {
 }
 
 /// Hands over the time and trip of each row that has a pickup. What a faulty meter leaves, such as a
-/// place at (0, 0), a refund or a duration of 0, is taken as missing.
+/// place at (0, 0), a drop-off on another continent, a refund or a duration of 0, is taken as missing.
 pub fn for_each_trip(
     table: &Table,
     zone: &Zone,
@@ -73,7 +73,7 @@ pub fn for_each_trip(
         let fare = row.number_within(fare, -limits::MAGNITUDE..=limits::MAGNITUDE)?;
         let fare = fare.filter(|&fare| fare >= 0.0);
         if let Some(pickup) = read_place(row, pickup)? {
-            take(at, Trip { pickup, dropoff, duration_seconds, fare });
+            take(at, Trip { pickup, dropoff, duration_seconds, fare }.without_absurd_dropoff());
         }
         Ok(())
     })?;

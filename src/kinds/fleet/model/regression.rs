@@ -77,6 +77,10 @@ impl Regressions {
         }
     }
 
+    pub fn mean_fare(&self) -> Option<f64> {
+        self.fare.predict(None)
+    }
+
     pub fn mean_duration_seconds(&self) -> Option<f64> {
         self.duration.predict(None)
     }

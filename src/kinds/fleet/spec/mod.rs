@@ -11,7 +11,12 @@ use utoipa::ToSchema;
 pub use self::policy::Policy;
 use crate::geo::Place;
 use crate::input::entries::Entries;
+use crate::learner::Time;
 use crate::learner::kind::KindFeedback;
+
+const DEFAULT_SEATS: u32 = 4;
+/// The default cost of a minute's wait, as a share of the mean fare.
+const WAIT_COST_SHARE: f64 = 0.02;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Spec {
@@ -32,6 +37,17 @@ pub struct Spec {
     /// Lets `auto` refuse a ride that earns less than its driver would by waiting.
     #[serde(default)]
     pub decline: bool,
+    /// A driver that has not been heard from for longer gets no rides until it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 0, maximum = 604_800)]
+    pub max_silence_seconds: Option<f64>,
+    /// Lets a driver that is about to finish be given one next ride.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub back_to_back: bool,
+    /// Of the rider's wait for a driver, in the units of a ride's `value`. By default it is 2% of the mean value.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 0)]
+    pub wait_cost_per_minute: Option<f64>,
     /// The drivers.
     #[serde(default)]
     #[schema(inline)]
@@ -46,6 +62,21 @@ pub struct Driver {
     pub id: String,
     /// Where it is now. Until it has one, it gets only rides that give its `pickup_seconds`.
     pub location: Option<Place>,
+    /// When it was there. A position that is older than the one that is held is ignored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub located_at: Option<Time>,
+    /// For riders.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(default = 4)]
+    pub seats: Option<u32>,
+    /// What it offers, for rides that have `requires`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(max_items = 32)]
+    pub tags: Option<Vec<String>>,
+    /// Its own speed, in the place of the spec's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 0.1, maximum = 2000)]
+    pub speed_kmh: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub paused: Option<bool>,
 }
@@ -60,9 +91,21 @@ pub struct Arrival {
     /// From pickup to drop-off. Estimated if absent.
     #[schema(minimum = 0, maximum = 604_800)]
     pub duration_seconds: Option<f64>,
-    /// Your own road times, which replace the straight line for the drivers that they name.
-    #[schema(value_type = Option<HashMap<String, f64>>)]
-    pub pickup_seconds: Option<Entries<f64>>,
+    /// Your own road times, which replace the straight line for the drivers that they name. Null
+    /// means that there is no route.
+    #[schema(value_type = Option<HashMap<String, Option<f64>>>)]
+    pub pickup_seconds: Option<Entries<Option<f64>>>,
+    /// The seats that it needs.
+    #[schema(default = 1)]
+    pub seats: Option<u32>,
+    /// The driver must have all of these among its `tags`.
+    #[schema(max_items = 32)]
+    pub requires: Option<Vec<String>>,
+    /// How long it may wait in the queue for a driver. The outcome then comes through `updates`.
+    #[schema(minimum = 0, maximum = 604_800)]
+    pub wait_seconds: Option<f64>,
+    /// A booking: it waits, and is assigned in time for this.
+    pub pickup_at: Option<Time>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -105,11 +148,29 @@ impl Spec {
     pub fn pickup_cost_per_second(&self) -> f64 {
         self.cost_per_km * self.km_in(1.0)
     }
+
+    pub fn wait_cost_per_second(&self, mean_fare: Option<f64>) -> f64 {
+        self.wait_cost_per_minute.unwrap_or(WAIT_COST_SHARE * mean_fare.unwrap_or_default()) / 60.0
+    }
+
+    pub fn speed_of(&self, driver: &Driver) -> f64 {
+        driver.speed_kmh.unwrap_or(self.speed_kmh)
+    }
+}
+
+impl Driver {
+    /// Whether its vehicle has so many seats, and all of these tags.
+    #[inline]
+    pub fn has(&self, seats: u32, tags: &[String]) -> bool {
+        let own_tags = self.tags.as_deref().unwrap_or_default();
+        seats <= self.seats.unwrap_or(DEFAULT_SEATS)
+            && tags.iter().all(|tag| own_tags.contains(tag))
+    }
 }
 
 pub fn examples() -> Value {
     json!({
-        "Spec": {"kind": "fleet", "timezone": "America/New_York", "options": [
+        "Spec": {"kind": "fleet", "timezone": "America/New_York", "back_to_back": true, "options": [
             {"id": "cab-1", "location": {"lat": 40.804, "lon": -73.955}},
             {"id": "cab-2", "location": {"lat": 40.781, "lon": -73.973}},
         ]},

@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 pub enum Policy {
     Auto {},
     Nearest {},
+    Random {},
 }
 
 impl Default for Policy {
