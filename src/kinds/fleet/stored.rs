@@ -6,27 +6,31 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::model::Model;
-use super::model::drivers::Drivers;
+use super::model::drivers::{Drivers, Watch};
 use super::policy::PolicyState;
 use super::spec::Spec;
 use crate::geo::Point;
 
 /// The parameters are references for writing, and owned values for reading.
 #[derive(Serialize, Deserialize)]
-struct StoredFleet<Spec, Records, RideLog, Guide> {
+struct StoredFleet<Spec, Drivers, RideLog, Guide> {
     spec: Spec,
-    drivers: StoredDrivers<Records>,
+    drivers: Drivers,
     #[serde(rename = "past")]
     rides: RideLog,
     guide: Option<Guide>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct StoredDrivers<Records> {
+struct StoredDrivers<Records, Movement> {
     #[serde(rename = "spots")]
     positions: Vec<StoredPosition>,
     #[serde(rename = "notes")]
     records: Records,
+    #[serde(default)]
+    watch: Watch,
+    #[serde(default)]
+    movement: Movement,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,11 +45,11 @@ pub fn serialize<S: Serializer>(
     policy_state: &PolicyState,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    let Model { drivers: Drivers { points, records }, rides } = model;
+    let Model { drivers: Drivers { points, records, watch, movement, .. }, rides } = model;
     let position =
         |(driver, &point)| StoredPosition { point, cell: policy_state.driver_cell(driver) };
     let positions = points.iter().enumerate().map(position).collect();
-    let drivers = StoredDrivers { positions, records };
+    let drivers = StoredDrivers { positions, records, watch: *watch, movement };
     StoredFleet { spec, drivers, rides, guide: policy_state.guide() }.serialize(serializer)
 }
 
@@ -53,8 +57,8 @@ pub fn deserialize<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<(Spec, Model, PolicyState), D::Error> {
     let StoredFleet { spec, drivers, rides, guide } = StoredFleet::deserialize(deserializer)?;
-    let StoredDrivers { positions, records } = drivers;
+    let StoredDrivers { positions, records, watch, movement } = drivers;
     let (points, cells) = positions.iter().map(|position| (position.point, position.cell)).unzip();
-    let model = Model { drivers: Drivers { points, records }, rides };
+    let model = Model { drivers: Drivers::restore(&spec, points, records, watch, movement), rides };
     Ok((spec, model, PolicyState::restore(guide, cells)))
 }

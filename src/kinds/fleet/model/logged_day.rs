@@ -50,7 +50,9 @@ impl LoggedDay {
 
     pub(super) fn add(&mut self, number: u64, ride: LoggedRide) {
         if number.trailing_zeros() >= self.halvings {
-            self.rides.push((number, ride));
+            // A rider who waited is logged after some who came later.
+            let earlier = self.rides.partition_point(|&(other, _)| other <= number);
+            self.rides.insert(earlier, (number, ride));
         }
         if self.rides.len() > MAX_RIDES_PER_DAY {
             self.halvings += 1;
