@@ -1,8 +1,8 @@
 //! Backward induction over the slots of the day, for all seven weekdays at once.
 //!
 //! ```text
-//! V(c, t) = γ(Δ) V(c, t + Δ)  +  γ(Δ / 2) (1 − exp(−λ)) G / λ
-//!           waiting              the expected gain of the slot's first ride
+//! V(c, t) = E[γ(τ) V(c′, t + τ) − cost]  +  γ(Δ / 2) (1 − exp(−λ)) G / λ
+//!           being idle                      the expected gain of the slot's first ride
 //! ```
 //!
 //! `value_function` defines the symbols. `λ` and `G` are smoothed over the later slots, and the
@@ -38,6 +38,7 @@ pub fn backward_pass(
         let slot_of_week = |weekday: usize| weekday * SLOTS_PER_DAY + slot;
         for weekday in 0..WEEKDAYS {
             values.set_to_waiting(slot_of_week(weekday));
+            values.add_idle_moves(slot_of_week(weekday), &problem.idle_moves);
         }
         let measured = SlotGains::measure(problem, rivals, values, slot);
 

@@ -14,7 +14,7 @@
 
 use super::problem::{DispatchProblem, PickupLeg, ReplayDay, ReplayRide};
 use super::replay::Rivals;
-use super::value_table::{SLOT_SECONDS, ValueTable, WEEKDAYS};
+use super::value_table::{SLOT_SECONDS, ValueTable, WEEKDAYS, WEEKEND};
 
 /// The weight of another weekday's rides if both are working days, or both are weekend days.
 const SIMILAR_DAY_WEIGHT: f64 = 0.6;
@@ -23,8 +23,6 @@ const DISSIMILAR_DAY_WEIGHT: f64 = 0.15;
 /// A pseudo-count of days with no rides, which shrinks gains toward zero. It keeps a few hours of
 /// traffic from steering much.
 const PRIOR_DAYS: f64 = 0.5;
-/// The weekend's first weekday, when Monday is 0.
-const SATURDAY: usize = 5;
 
 /// The rides that an extra driver in one cell would win in one slot.
 #[derive(Debug, Clone, Copy, Default)]
@@ -134,7 +132,7 @@ impl SlotGains {
 fn day_weight(weekday: usize, other: usize) -> f64 {
     if other == weekday {
         1.0
-    } else if (other < SATURDAY) == (weekday < SATURDAY) {
+    } else if (other < WEEKEND) == (weekday < WEEKEND) {
         SIMILAR_DAY_WEIGHT
     } else {
         DISSIMILAR_DAY_WEIGHT

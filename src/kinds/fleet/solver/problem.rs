@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::idle_move::IdleMove;
 use super::value_table::{DAY_SECONDS, ValueTable};
 
 #[derive(Debug)]
@@ -10,6 +11,8 @@ pub struct DispatchProblem {
     pub neighbours: Vec<Vec<usize>>,
     /// For each cell where rides begin, the pickups from all cells that are within reach of it.
     pub pickup_legs: Vec<Vec<PickupLeg>>,
+    /// For each cell, the ways in which an idle driver may leave it within a slot.
+    pub idle_moves: Vec<Vec<IdleMove>>,
     pub days: Vec<ReplayDay>,
     /// The number of drivers that are online in each hour of the day.
     pub drivers_by_hour: [f64; 24],
@@ -24,6 +27,8 @@ pub struct PickupLeg {
     pub cell: usize,
     pub seconds: f64,
     pub cost: f64,
+    /// The cost of the rider's wait, which dispatch weighs and the earnings leave out.
+    pub wait_cost: f64,
 }
 
 #[derive(Debug)]
@@ -70,7 +75,7 @@ impl ReplayDay {
             let busy_seconds = pickup.seconds + ride.duration_seconds;
             let value_after =
                 ride.destination.map_or(0.0, |cell| values.discounted(cell, now, busy_seconds));
-            ride.fare - pickup.cost + value_after - values_now.value(pickup.cell)
+            ride.fare - pickup.cost - pickup.wait_cost + value_after - values_now.value(pickup.cell)
         }
     }
 }

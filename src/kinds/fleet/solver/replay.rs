@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use rand::{Rng, RngExt};
 
 use super::problem::{DispatchProblem, PickupLeg, ReplayDay};
-use super::value_table::ValueTable;
+use super::value_table::{SLOT_SECONDS, ValueTable};
 
 /// For each of a day's rides, the pickup leg of the best free driver, if one was within reach.
 pub type Rivals = Vec<Option<PickupLeg>>;
@@ -27,7 +27,13 @@ pub fn replay_day(
     let mut fleet = ReplayFleet::new(problem.cell_count());
     let mut rivals = Vec::with_capacity(day.rides.len());
     let mut earnings = 0.0;
+    let mut next_slot = day.observed.start;
     for ride in &day.rides {
+        while next_slot <= ride.second_of_day {
+            fleet.end_rides_until(next_slot);
+            fleet.move_idle_drivers(problem, next_slot, rng);
+            next_slot += SLOT_SECONDS;
+        }
         fleet.end_rides_until(ride.second_of_day);
         let hour = (ride.second_of_day / 3600.0) as usize % 24;
         let online = (day.sampling_rate * problem.drivers_by_hour[hour]).round() as usize;
@@ -87,6 +93,35 @@ impl ReplayFleet {
         {
             self.busy.pop();
             self.free[cell] += 1;
+        }
+    }
+
+    /// Takes one step of the chain by which idle drivers move. The drivers of a cell are shared out by
+    /// systematic sampling, which takes one draw however many they are.
+    fn move_idle_drivers(&mut self, problem: &DispatchProblem, now: f64, rng: &mut impl Rng) {
+        let mut arriving = Vec::new();
+        for (cell, moves) in problem.idle_moves.iter().enumerate() {
+            let drivers = self.free[cell];
+            if drivers == 0 || moves.is_empty() {
+                continue;
+            }
+            let (mut expected, mut gone) = (rng.random::<f64>(), 0);
+            for way in moves {
+                expected += f64::from(drivers) * way.probability;
+                let leaving = (expected as u32).min(drivers) - gone;
+                gone += leaving;
+                // A driver can be given a ride on its way, so a short move takes no time here.
+                if way.slots == 1 {
+                    arriving.push((way.cell, leaving));
+                } else {
+                    let ends_at = now + (way.slots - 1) as f64 * SLOT_SECONDS;
+                    self.busy.extend((0..leaving).map(|_| Reverse((ends_at as u64, way.cell))));
+                }
+            }
+            self.free[cell] -= gone;
+        }
+        for (cell, drivers) in arriving {
+            self.free[cell] += drivers;
         }
     }
 

@@ -24,7 +24,8 @@ fn values(drivers: f64, interval_seconds: f64) -> [f64; 2] {
     };
     let problem = DispatchProblem {
         neighbours: vec![Vec::new(); 2],
-        pickup_legs: vec![vec![PickupLeg { cell: 0, seconds: 0.0, cost: 0.0 }]],
+        pickup_legs: vec![vec![PickupLeg { cell: 0, seconds: 0.0, cost: 0.0, wait_cost: 0.0 }]],
+        idle_moves: vec![Vec::new(); 2],
         days: (0..28).map(day).collect(),
         drivers_by_hour: [drivers; 24],
         may_decline: false,

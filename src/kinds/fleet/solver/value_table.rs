@@ -6,8 +6,12 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::idle_move::{IdleMove, MAX_MOVE_SLOTS};
+
 pub const DAY_SECONDS: f64 = 86_400.0;
 pub const WEEKDAYS: usize = 7;
+/// The weekend's first weekday, when Monday is 0.
+pub const WEEKEND: usize = 5;
 const WEEK_SECONDS: f64 = WEEKDAYS as f64 * DAY_SECONDS;
 /// Values are computed in slots of five minutes. A stored table has fewer.
 pub const SLOTS_PER_DAY: usize = 288;
@@ -15,6 +19,9 @@ pub const SLOT_SECONDS: f64 = DAY_SECONDS / SLOTS_PER_DAY as f64;
 /// Earnings that are this far ahead are discounted by a factor of e, because a driver will not stay
 /// online for ever.
 const HORIZON_SECONDS: f64 = 6.0 * 3600.0;
+/// Only this share of the cost of idle moves counts. The chain has no memory and is the same at all hours,
+/// so it lets a driver wander for longer than real ones do.
+const IDLE_COST_SHARE: f64 = 0.5;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ValueTable {
@@ -67,6 +74,38 @@ impl ValueTable {
         let discount = discount_factor(SLOT_SECONDS) as f32;
         for value in &mut self.values[row] {
             *value *= discount;
+        }
+    }
+
+    /// Corrects the values of waiting for the drivers that leave their cells meanwhile.
+    pub(super) fn add_idle_moves(&mut self, slot: usize, idle_moves: &[Vec<IdleMove>]) {
+        let start = self.row(slot).start;
+        let discounts: [f64; MAX_MOVE_SLOTS + 1] =
+            std::array::from_fn(|slots| discount_factor(slots as f64 * SLOT_SECONDS));
+        for (cell, moves) in idle_moves.iter().enumerate() {
+            let of_staying = f64::from(self.values[start + cell]);
+            let gain = |way: &IdleMove| {
+                let there = f64::from(self.values[self.row(slot + way.slots).start + way.cell]);
+                way.probability
+                    * (discounts[way.slots] * there - IDLE_COST_SHARE * way.cost - of_staying)
+            };
+            self.values[start + cell] += moves.iter().map(gain).sum::<f64>() as f32;
+        }
+    }
+
+    /// Keeps the share `spatial_trust` of each value's distance from the mean of its slot, and then the
+    /// share `trust` of all. `weights` are those of the cells in that mean.
+    ///
+    /// A value below 0 says only that the driver will waste km by cruising. That is too uncertain to make
+    /// a rider wait for, so it is raised to 0.
+    pub(super) fn shrink(&mut self, weights: &[f64], trust: f64, spatial_trust: f64) {
+        for row in self.values.chunks_mut(self.cells.max(1)) {
+            row.iter_mut().for_each(|value| *value = value.max(0.0));
+            let mean: f64 =
+                row.iter().zip(weights).map(|(&value, weight)| f64::from(value) * weight).sum();
+            for value in row {
+                *value = (trust * (mean + spatial_trust * (f64::from(*value) - mean))) as f32;
+            }
         }
     }
 
