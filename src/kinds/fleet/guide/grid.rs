@@ -27,9 +27,9 @@ pub struct Grid {
 }
 
 /// The mean of the places in a cell where rides begin or end, and their spread around it.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Centroid {
-    centre: Point,
+    pub centre: Point,
     /// The places' mean squared distance from the centre.
     variance_km2: f64,
 }
@@ -90,6 +90,16 @@ impl Grid {
 }
 
 impl Centroid {
+    /// Of a single place.
+    pub fn at(centre: Point) -> Self {
+        Self { centre, variance_km2: 0.0 }
+    }
+
+    /// Whether a point is within so many km of the cell's places, going by their spread.
+    pub fn is_within(self, point: Point, km: f64) -> bool {
+        self.centre.km_to(point) <= km + 2.0 * self.variance_km2.sqrt()
+    }
+
     /// The root mean square distance between a place of this cell and one of the other. It is above
     /// 0 even within one cell, if that cell's places differ.
     pub fn typical_km_to(self, other: Self) -> f64 {

@@ -1,17 +1,20 @@
-//! A fleet's guide: the value function of a free driver over a grid of cells, and where rides tend
-//! to go.
+//! A fleet's guide: the value function of a free driver over a grid of cells, where rides tend to
+//! go, and the demand that advice to idle drivers goes by.
 //!
 //! `planner` prepares the model's rides for the solver. The values themselves are defined and
 //! computed in `solver/value_function.rs`.
 
+mod demand;
 mod fleet_size;
 pub mod grid;
+mod idle_moves;
 pub mod planner;
 
 use serde::{Deserialize, Serialize};
 
-use self::grid::Grid;
-use super::solver::{TimeSlice, ValueTable};
+use self::demand::DemandForecast;
+use self::grid::{Centroid, Grid};
+use super::solver::{IdleMove, TimeSlice, ValueTable};
 use crate::learner::time::{DAY_SECONDS, Local};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -27,6 +30,18 @@ pub struct Guide {
     /// The number of drivers that the values assume to be online in each hour of the day.
     #[serde(rename = "drivers")]
     drivers_by_hour: [f64; 24],
+    /// A guide that an earlier release computed has none.
+    #[serde(default)]
+    pub outlook: Option<Outlook>,
+}
+
+/// What advice to idle drivers needs to know of each cell.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Outlook {
+    pub centroids: Vec<Centroid>,
+    pub demand: DemandForecast,
+    /// How drivers have been seen to leave of their own accord.
+    pub cruises: Vec<Vec<IdleMove>>,
 }
 
 /// The part of a ride from its pickup to its drop-off.

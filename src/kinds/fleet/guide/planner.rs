@@ -3,11 +3,14 @@
 
 use rand::seq::IndexedRandom;
 
+use super::demand::DemandForecast;
 use super::grid::{Centroid, Grid};
-use super::{Guide, PaidLeg, fleet_size};
+use super::idle_moves::{Cells, StepCounts};
+use super::{Guide, Outlook, PaidLeg, fleet_size};
 use crate::geo::Place;
 use crate::kinds::fleet::model::Model;
 use crate::kinds::fleet::model::logged_day::LoggedRide;
+use crate::kinds::fleet::model::movement::Movement;
 use crate::kinds::fleet::model::ride_log::{RideLog, UsableDay};
 use crate::kinds::fleet::solver::{
     DispatchProblem, PickupLeg, ReplayDay, ReplayRide, Solution, compute_value_function,
@@ -35,6 +38,7 @@ pub fn value_planner(
     let inputs = PlannerInputs {
         spec: spec.clone(),
         rides: model.rides.clone(),
+        movement: model.drivers.movement.clone(),
         drivers_online: context.roster.active(),
         now: context.local(),
     };
@@ -45,6 +49,7 @@ pub fn value_planner(
 struct PlannerInputs {
     spec: Spec,
     rides: RideLog,
+    movement: Movement,
     /// The number of drivers that are not paused.
     drivers_online: usize,
     now: Local,
@@ -76,10 +81,22 @@ impl PlannerInputs {
         let registered = self.spec.options.len();
         let drivers_by_hour =
             fleet_size::forecast(&self.rides, self.drivers_online, registered, self.now);
-        let cells = 0..centroids.len();
+        let cell_count = centroids.len();
+        let pickup_legs: Vec<_> =
+            (0..cell_count).map(|origin| self.pickup_legs(origin, &centroids)).collect();
+        let mut pickups = vec![0.0; cell_count];
+        days.iter().flat_map(|day| &day.rides).for_each(|ride| pickups[ride.origin] += 1.0);
+        let cells =
+            Cells { spec: &self.spec, centroids: &centroids, pickup_legs: &pickup_legs, pickups };
+        let [all_steps, unadvised_steps] = StepCounts::on_grid(&self.movement, &grid, cell_count);
+        let idle_moves = cells.expected_moves(&all_steps);
+        let cruises = cells.observed_moves(&unadvised_steps);
+        let outlook =
+            Some(Outlook { centroids, demand: DemandForecast::new(&days, cell_count), cruises });
         let problem = DispatchProblem {
             neighbours: grid.neighbours(),
-            pickup_legs: cells.map(|origin| self.pickup_legs(origin, &centroids)).collect(),
+            pickup_legs,
+            idle_moves,
             days,
             drivers_by_hour,
             may_decline: self.spec.decline,
@@ -88,7 +105,7 @@ impl PlannerInputs {
 
         let sample = |legs: &Vec<PaidLeg>| legs.sample(rng, TYPICAL_RIDES).copied().collect();
         let typical_rides = legs_from.iter().map(sample).collect();
-        Ok((Guide { grid, values, typical_rides, drivers_by_hour }, daily_earnings))
+        Ok((Guide { grid, values, typical_rides, drivers_by_hour, outlook }, daily_earnings))
     }
 
     /// Returns `None` if the trip has no fare, and none can be estimated.
@@ -144,11 +161,14 @@ impl PlannerInputs {
     /// however wide it is.
     fn pickup_legs(&self, origin: usize, centroids: &[Centroid]) -> Vec<PickupLeg> {
         let max_km = self.spec.max_pickup_km();
+        let wait_cost_per_second =
+            self.spec.wait_cost_per_second(self.rides.regressions.mean_fare());
         let leg_from = |(cell, centroid): (usize, &Centroid)| {
             let km = Some(centroid.typical_km_to(centroids[origin])).filter(|&km| km <= max_km);
             let km = km.or((cell == origin).then_some(max_km))?;
             let cost = self.spec.cost_per_km * km;
-            Some(PickupLeg { cell, seconds: self.spec.seconds_for(km), cost })
+            let seconds = self.spec.seconds_for(km);
+            Some(PickupLeg { cell, seconds, cost, wait_cost: wait_cost_per_second * seconds })
         };
         centroids.iter().enumerate().filter_map(leg_from).collect()
     }
