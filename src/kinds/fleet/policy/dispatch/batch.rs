@@ -4,133 +4,113 @@
 //! maximise Σ rank(ride, driver) over the matched pairs, with each ride and driver in at most one
 //! ```
 //!
-//! Unless rides may be declined, the matching must first be as large as possible.
-//!
 //! The problem is solved on a shortlist of each ride's best drivers. If a driver on a ride's shortlist
 //! stays unmatched, that ride has no use for a worse one. So only the shortlists that are wholly taken
 //! need to grow, and when there are none the result is exact.
 
-use super::candidates::for_each_candidate;
+use std::collections::HashSet;
+
+use indexmap::IndexSet;
+
+use super::candidates::candidates;
 use super::ranking::{Candidate, Dispatch, FleetView, Ranking, RideQuery};
-use crate::learner::kind::Reason;
-use crate::learner::ledger::roster::Roster;
 use crate::solve::graph::assignment::best_assignment;
 
+const FEW_RIDES: usize = 4;
+/// A ride keeps so many candidates more than it can need, for drivers to take turns among.
+const SPARE_CANDIDATES: usize = 32;
 const INITIAL_SHORTLIST: usize = 16;
 /// A shortlist that is wholly taken grows by this factor.
 const SHORTLIST_GROWTH: usize = 4;
 /// Keeps the bonus for serving a ride above 0 when all ranks are equal.
 const MIN_RANK_SPREAD: f64 = 1e-300;
 
+/// What a matching maximises.
+#[derive(Debug, Clone, Copy)]
+pub enum Goal {
+    /// The number of rides, and then the total rank.
+    MostRides,
+    /// The total rank, with this bonus for each unit of a ride's seniority.
+    BestTotal { seniority_bonus: f64 },
+}
+
 /// `rankings` has one entry for each of the `rides`, and so has the result.
 pub fn dispatch_batch<R: Ranking>(
     fleet: FleetView,
     rides: &[RideQuery],
     rankings: &[R],
+    goal: Goal,
 ) -> Vec<Dispatch> {
-    let roster = fleet.context.roster;
-    let is_free: Vec<bool> = roster.iter().map(|(_, state)| state.free() > 0).collect();
-    let tie_order = TieOrder::least_used_first(roster);
+    // Listing the available drivers first pays only for several rides.
+    let available = (rides.len() > FEW_RIDES).then(|| fleet.available_drivers());
+    let search = |(&ride, ranking): (&RideQuery, &R)| {
+        let (mut found, unserved) = match &available {
+            Some(drivers) => candidates(fleet, ride, ranking, drivers.iter().copied()),
+            None => candidates(fleet, ride, ranking, fleet.all_drivers()),
+        };
+        // The other rides take one driver each, so no ride needs many more drivers than there are rides.
+        move_best_to_front(fleet, &mut found, rides.len() + SPARE_CANDIDATES);
+        found.truncate(rides.len() + SPARE_CANDIDATES);
+        found.shrink_to_fit();
+        (found, unserved)
+    };
+    let (mut candidates_by_ride, unserved): (Vec<_>, Vec<_>) =
+        rides.iter().zip(rankings).map(search).unzip();
 
-    let mut candidates_by_ride = Vec::with_capacity(rides.len());
-    let mut reasons_if_unserved = Vec::with_capacity(rides.len());
-    for (ride, ranking) in rides.iter().zip(rankings) {
-        let mut candidates = Vec::new();
-        let mut has_available_driver = false;
-        for_each_candidate(fleet, ride.request, ranking, |candidate| {
-            if is_free[candidate.driver] && ride.filter.allows(candidate.driver) {
-                has_available_driver = true;
-                if !candidate.is_declined_by(ranking) {
-                    candidates.push(candidate);
-                }
-            }
-        });
-        let is_declined = has_available_driver && candidates.is_empty();
-        reasons_if_unserved.push(if is_declined {
-            Reason::HeldBack
-        } else {
-            Reason::NoneAvailable
-        });
-
-        // The other rides take one driver each, so no ride needs more drivers than there are rides.
-        tie_order.move_best_to_front(&mut candidates, rides.len());
-        candidates.truncate(rides.len());
-        candidates.shrink_to_fit();
-        candidates_by_ride.push(candidates);
-    }
-
-    let may_decline = rankings.iter().all(R::may_decline);
-    let matched = best_matching(candidates_by_ride, may_decline, &tie_order);
-    let outcomes = matched.into_iter().zip(rankings).zip(reasons_if_unserved);
+    let mut matched = best_matching(fleet, rides, &mut candidates_by_ride, goal);
+    take_turns(fleet, &mut matched, &candidates_by_ride, rankings);
+    let outcomes = matched.into_iter().zip(rankings).zip(unserved);
     outcomes
-        .map(|((chosen, ranking), reason)| Ok(chosen.ok_or(reason)?.pick(1.0, ranking)))
+        .map(|((chosen, ranking), unserved)| Ok(chosen.ok_or(unserved)?.pick(1.0, ranking)))
         .collect()
 }
 
-/// Each driver's position in the order that breaks ties. A batch does not break them by chance, so
-/// that the propensity of each assignment is exactly 1.
-///
-/// The position is also the driver's column in the assignment problem, because the solver prefers
-/// lower columns.
-struct TieOrder(Vec<usize>);
-
-impl TieOrder {
-    fn least_used_first(roster: &Roster) -> Self {
-        let mut drivers: Vec<usize> = (0..roster.iter().len()).collect();
-        drivers.sort_by_cached_key(|&driver| roster.at(driver).1.assigned);
-        let mut positions = vec![0; drivers.len()];
-        for (position, driver) in drivers.into_iter().enumerate() {
-            positions[driver] = position;
-        }
-        Self(positions)
-    }
-
-    fn driver_count(&self) -> usize {
-        self.0.len()
-    }
-
-    fn position(&self, candidate: &Candidate) -> usize {
-        self.0[candidate.driver]
-    }
-
-    /// Afterwards the first `count` candidates are the best, in no particular order.
-    fn move_best_to_front(&self, candidates: &mut [Candidate], count: usize) {
-        if count < candidates.len() {
-            candidates.select_nth_unstable_by(count, |left, right| {
-                let by_rank = right.rank.total_cmp(&left.rank);
-                by_rank.then_with(|| self.position(left).cmp(&self.position(right)))
-            });
-        }
+/// Afterwards the first `count` candidates are the best, in no particular order. A batch does not break
+/// ties by chance, so that the propensity of each assignment is exactly 1.
+fn move_best_to_front(fleet: FleetView, candidates: &mut [Candidate], count: usize) {
+    if count < candidates.len() {
+        let tie_break = |candidate: &Candidate| (candidate.turn(fleet), candidate.driver());
+        candidates.select_nth_unstable_by(count, |left, right| {
+            right.rank.total_cmp(&left.rank).then_with(|| tie_break(left).cmp(&tie_break(right)))
+        });
     }
 }
 
 /// For each ride, the candidate that it gets in the best matching.
 fn best_matching(
-    mut candidates_by_ride: Vec<Vec<Candidate>>,
-    may_decline: bool,
-    tie_order: &TieOrder,
+    fleet: FleetView,
+    rides: &[RideQuery],
+    candidates_by_ride: &mut [Vec<Candidate>],
+    goal: Goal,
 ) -> Vec<Option<Candidate>> {
-    let ride_count = candidates_by_ride.len();
     let ranks = || candidates_by_ride.iter().flatten().map(|candidate| candidate.rank);
     let lowest = ranks().fold(f64::MAX, f64::min);
     let highest = ranks().fold(f64::MIN, f64::max);
     // With this bonus, serving one more ride outweighs any difference in the total rank.
-    let serving_bonus = (highest - lowest).max(MIN_RANK_SPREAD) * (ride_count + 1) as f64;
-    let weight = |rank: f64| if may_decline { rank } else { rank - lowest + serving_bonus };
+    let serving_bonus = (highest - lowest).max(MIN_RANK_SPREAD) * (rides.len() + 1) as f64;
+    let weight = |ride: &RideQuery, rank: f64| match goal {
+        Goal::MostRides => rank - lowest + serving_bonus,
+        // A candidate that was not declined is better than none, even if its rank is negative.
+        Goal::BestTotal { seniority_bonus } => {
+            rank - lowest.min(0.0) + seniority_bonus * ride.seniority
+        }
+    };
 
-    let capacities = vec![1; tie_order.driver_count()];
-    let mut lengths = vec![INITIAL_SHORTLIST; ride_count];
-    let columns = loop {
-        let mut shortlists: Vec<Vec<(usize, f64)>> = Vec::with_capacity(ride_count);
-        for (candidates, &length) in candidates_by_ride.iter_mut().zip(&lengths) {
-            tie_order.move_best_to_front(candidates, length);
+    let mut lengths = vec![INITIAL_SHORTLIST; rides.len()];
+    loop {
+        // The columns of the assignment problem are the drivers on any shortlist.
+        let mut drivers = IndexSet::new();
+        let mut shortlists: Vec<Vec<(usize, f64)>> = Vec::with_capacity(rides.len());
+        for ((candidates, ride), &length) in candidates_by_ride.iter_mut().zip(rides).zip(&lengths)
+        {
+            move_best_to_front(fleet, candidates, length);
             let edge =
-                |candidate: &Candidate| (tie_order.position(candidate), weight(candidate.rank));
+                |one: &Candidate| (drivers.insert_full(one.driver()).0, weight(ride, one.rank));
             shortlists.push(candidates.iter().take(length).map(edge).collect());
         }
-        let columns = best_assignment(&shortlists, &capacities);
+        let columns = best_assignment(&shortlists, &vec![1; drivers.len()]);
 
-        let mut is_taken = vec![false; tie_order.driver_count()];
+        let mut is_taken = vec![false; drivers.len()];
         for &column in columns.iter().flatten() {
             is_taken[column] = true;
         }
@@ -143,12 +123,35 @@ fn best_matching(
             }
         }
         if is_exact {
-            break columns;
+            let matched = candidates_by_ride.iter().zip(columns).map(|(candidates, column)| {
+                let driver = drivers[column?];
+                candidates.iter().find(|candidate| candidate.driver() == driver).copied()
+            });
+            return matched.collect();
         }
-    };
+    }
+}
 
-    let matched = candidates_by_ride.iter().zip(columns).map(|(candidates, column)| {
-        candidates.iter().find(|candidate| Some(tie_order.position(candidate)) == column).copied()
-    });
-    matched.collect()
+/// Hands each ride to an unmatched driver that is as good as the one it has, if it is that one's turn.
+fn take_turns(
+    fleet: FleetView,
+    matched: &mut [Option<Candidate>],
+    candidates_by_ride: &[Vec<Candidate>],
+    rankings: &[impl Ranking],
+) {
+    let mut taken: HashSet<usize> = matched.iter().flatten().map(Candidate::driver).collect();
+    for ((chosen, candidates), ranking) in matched.iter_mut().zip(candidates_by_ride).zip(rankings)
+    {
+        let Some(chosen) = chosen else { continue };
+        let least_rank = chosen.rank - ranking.tolerance();
+        let equals = candidates
+            .iter()
+            .filter(|other| other.rank >= least_rank && !taken.contains(&other.driver()));
+        let first = equals.min_by_key(|other| (other.turn(fleet), other.driver()));
+        if let Some(&first) = first.filter(|first| first.turn(fleet) < chosen.turn(fleet)) {
+            taken.remove(&chosen.driver());
+            taken.insert(first.driver());
+            *chosen = first;
+        }
+    }
 }
