@@ -7,14 +7,15 @@
 //!
 //! Each room imports only from those before it:
 //!
-//! - `solver` has the mathematics of the value function, on numbered cells.
+//! - `solver` has the mathematics of the value function, and of repositioning, on numbered cells.
 //! - `spec` has the types of the API, and their checks.
-//! - `model` tracks the drivers and logs the rides, whatever the policy.
+//! - `model` tracks the drivers, learns how they move when idle, and logs the rides, whatever the policy.
 //! - `guide` lays a grid over those rides, and has the solver compute the values for it.
 //! - `policy` has a file for each policy, and the state of a running one. Its `dispatch` finds the
 //!   best drivers for one ride or a batch, by any policy's ranking.
-//! - `report` and `stored` turn all this into what is shown and what is stored.
+//! - `decide` turns a policy's dispatches into choices. `report` and `stored` turn all this into what is shown and what is stored.
 
+mod decide;
 mod guide;
 mod model;
 mod policy;
@@ -26,17 +27,20 @@ mod stored;
 mod tests;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use serde_json::Value;
+use serde_json::{Value, json};
 
+use self::decide::Ride;
 use self::guide::Guide;
 use self::model::Model;
 use self::model::drivers::DriverChange;
 use self::model::events::{ArrivalUpdate, FeedbackContext};
 use self::model::history::History;
 pub use self::model::history::{COLUMNS, check_has_places, for_each_trip, known_columns};
+use self::model::movement::Movement;
 use self::model::ride_log::RideLog;
 use self::model::survey::survey;
-use self::policy::dispatch::{Dispatch, Explanation, FleetView, RideQuery};
+pub use self::model::unserved::UnservedRides;
+use self::policy::dispatch::{Explanation, FleetView};
 use self::policy::{PolicyState, Strategy};
 use self::spec::request::RideRequest;
 pub use self::spec::request::Trip;
@@ -45,17 +49,20 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Kind, Learning, Options, Planner, Planning, Query, Queueing,
-    ReadHistory, Reporting, Settlement,
+    Adviser, Choice, Deciding, DecisionContext, Figures, Hold, Kind, Learning, Options, Patience,
+    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement, Waiting, details,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
-use crate::learner::settings::Settings;
+use crate::learner::settings::{Clock, Settings};
+use crate::learner::wire::Move;
 use crate::learner::{Time, Zone};
 
 /// As evidence, the count of rides is rounded down to this many leading bits, so that it changes only
 /// after a sixteenth to an eighth more. A guide is too large to be stored for every few rides.
 const EVIDENCE_BITS: u32 = 4;
+/// So many stints of idle drivers count as one observation, since they come far faster than rides.
+const STINTS_AS_EVIDENCE: u64 = 50;
 
 #[derive(Debug)]
 pub struct Fleet {
@@ -76,12 +83,16 @@ impl Fleet {
 
     /// Lets the policy's state follow a change that the model has made to the drivers.
     fn propagate(&mut self, change: DriverChange) {
-        self.policy_state.observe(change, &self.spec.options);
+        self.policy_state.observe(change, &self.model.drivers, &self.spec.options);
     }
 }
 
-fn hard_limits(driver: &Driver) -> OptionLimits<'_> {
-    OptionLimits { capacity: 1, ..OptionLimits::unlimited(&driver.id, driver.paused) }
+/// The ledger lets a driver hold one ride, or one more behind it.
+fn hard_limits<'a>(driver: &'a Driver, spec: &Spec) -> OptionLimits<'a> {
+    OptionLimits {
+        capacity: 1 + u32::from(spec.back_to_back),
+        ..OptionLimits::unlimited(&driver.id, driver.paused)
+    }
 }
 
 impl Kind for Fleet {
@@ -89,7 +100,8 @@ impl Kind for Fleet {
 }
 
 impl Options for Fleet {
-    const STATUS_FIELDS: &'static [&'static str] = &["location"];
+    const STATUS_FIELDS: &'static [&'static str] = Self::REPORT_FIELDS;
+    const REPORT_FIELDS: &'static [&'static str] = &["location", "located_at"];
 
     type Spec = Spec;
     type Option = Driver;
@@ -99,7 +111,7 @@ impl Options for Fleet {
     }
 
     fn limits_in_spec(spec: &Spec) -> impl Iterator<Item = OptionLimits<'_>> {
-        spec.options.iter().map(hard_limits)
+        spec.options.iter().map(|driver| hard_limits(driver, spec))
     }
 
     fn new(mut spec: Spec) -> Self {
@@ -123,11 +135,11 @@ impl Options for Fleet {
     }
 
     fn check_option(&self, driver: &Driver, check: &mut Check) {
-        checks::check_place("/location", driver.location, check);
+        checks::check_driver("", driver, check);
     }
 
     fn limits_of<'a>(&self, driver: &'a Driver) -> OptionLimits<'a> {
-        hard_limits(driver)
+        hard_limits(driver, &self.spec)
     }
 
     fn option(&self, index: usize) -> Driver {
@@ -135,13 +147,12 @@ impl Options for Fleet {
     }
 
     fn put_option(&mut self, driver: Driver) {
-        if let Some(change) = self.model.drivers.put(&mut self.spec.options, driver) {
-            self.propagate(change);
-        }
+        let change = self.model.drivers.put(&mut self.spec, driver);
+        self.propagate(change);
     }
 
     fn remove_option(&mut self, index: usize) {
-        let change = self.model.drivers.remove(&mut self.spec.options, index);
+        let change = self.model.drivers.remove(&mut self.spec, index);
         self.propagate(change);
     }
 }
@@ -158,60 +169,91 @@ impl Deciding for Fleet {
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
-        let ride = ride_query(&query);
-        let dispatch = self.strategy().dispatch(&self.policy_state, self.view(context), ride, rng);
-        choice(dispatch, ride.request.trip, context.arrivals, context.roster)
+        let ride = Ride::arriving(query.request, query.filter, context.arrivals, context.now);
+        let dispatch =
+            self.strategy().dispatch(&self.policy_state, self.view(context), ride.query, rng);
+        ride.choice(dispatch, context)
+    }
+
+    fn declined_score(&self, ride: &FeedbackContext) -> Option<f64> {
+        ride.declined_advantage
     }
 
     fn decide_jointly(
         &self,
         queries: &[Query<Self>],
         context: DecisionContext,
-        _: &mut Rng,
+        rng: &mut Rng,
     ) -> Option<Vec<Choice<Self>>> {
-        let rides: Vec<RideQuery> = queries.iter().map(ride_query).collect();
-        let dispatches =
-            self.strategy().dispatch_jointly(&self.policy_state, self.view(context), &rides);
-        let numbered = dispatches.into_iter().zip(&rides).zip(context.arrivals..);
-        let choices = numbered.map(|((dispatch, ride), decision)| {
-            choice(dispatch, ride.request.trip, decision, context.roster)
+        let fleet = self.view(context);
+        let numbered = queries.iter().zip(context.arrivals..);
+        let rides = numbered.map(|(query, number)| {
+            Ride::arriving(query.request, query.filter, number, context.now)
         });
-        Some(choices.collect())
+        Some(decide::choices(rides, context, |rides| {
+            self.strategy().dispatch_jointly(&self.policy_state, fleet, rides, rng)
+        }))
     }
 }
 
-fn ride_query<'a>(query: &Query<'a, Fleet>) -> RideQuery<'a> {
-    RideQuery { request: query.request, filter: query.filter }
-}
+impl Queueing for Fleet {
+    const GIVES_ADVICE: bool = true;
 
-/// Adds to a dispatch what the model will learn from it. `decision` is the decision's number.
-fn choice(dispatch: Dispatch, trip: Trip, decision: u64, roster: &Roster) -> Choice<Fleet> {
-    let pick = dispatch.as_ref().ok();
-    Choice {
-        feedback_context: FeedbackContext {
-            decision,
-            trip,
-            pickup_seconds: pick.map_or(0.0, |pick| pick.explanation.pickup_seconds),
-            earnings: pick.map_or(0.0, |pick| pick.explanation.earnings()),
-        },
-        update: ArrivalUpdate {
-            decision,
-            trip,
-            driver: pick.map(|pick| pick.option),
-            drivers_online: roster.active() as u32,
-        },
-        picks: dispatch.map(|pick| vec![pick]),
+    fn patience(&self, request: &RideRequest) -> Patience {
+        request.patience
+    }
+
+    /// Any driver within reach is then in time.
+    fn lead_seconds(&self) -> f64 {
+        self.spec.max_pickup_seconds
+    }
+
+    fn could_serve(&self, request: &RideRequest, driver: usize) -> bool {
+        let drivers = &self.model.drivers;
+        let km = drivers.points[driver].km_to(request.pickup_point);
+        let is_near = km <= drivers.longest_pickup_km(&self.spec) || request.has_road_time(driver);
+        is_near && self.spec.options[driver].has(request.seats, &request.requires)
+    }
+
+    fn decide_waiting(
+        &self,
+        waiting: &[Waiting<Self>],
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Vec<Choice<Self>> {
+        decide::choices(
+            waiting.iter().map(|one| Ride::waiting(one, context.now)),
+            context,
+            |rides| {
+                self.strategy().dispatch_waiting(&self.policy_state, self.view(context), rides, rng)
+            },
+        )
+    }
+
+    fn adviser(&self, waiting: &[Waiting<Self>], context: DecisionContext) -> Adviser {
+        let pickups = waiting.iter().map(|one| one.query.request.trip.pickup).collect();
+        self.strategy().adviser(&self.policy_state, self.view(context), pickups)
+    }
+
+    fn learn_advice(&mut self, moves: &[Move]) {
+        for advice in moves {
+            self.model.drivers.advise(&self.spec.options, advice);
+        }
+    }
+
+    fn describe_waiting(&self, request: &RideRequest) -> Object {
+        details([("pickup", json!(request.trip.pickup))])
     }
 }
-
-impl Queueing for Fleet {}
 
 impl Learning for Fleet {
     type Feedback = Feedback;
     type History = History;
 
     fn learn_arrival(&mut self, update: ArrivalUpdate, at: Time, zone: &Zone) {
-        self.model.learn_arrival(update, at, zone);
+        if let Some(change) = self.model.learn_arrival(&self.spec, update, at, zone) {
+            self.propagate(change);
+        }
     }
 
     fn check_feedback(&self, feedback: &Feedback, _: &Roster, check: &mut Check) {
@@ -222,14 +264,19 @@ impl Learning for Fleet {
         ride.earnings
     }
 
+    fn hold_until(&self, ride: &FeedbackContext, hold: Hold) -> Option<Time> {
+        Some(self.model.drivers.hold_until(ride, hold))
+    }
+
     fn learn_settlement(
         &mut self,
         ride: &FeedbackContext,
         driver_id: &str,
         settlement: Settlement<Feedback>,
     ) {
-        let listed = &mut self.spec.options;
-        if let Some(change) = self.model.learn_settlement(listed, ride, driver_id, &settlement) {
+        if let Some(change) =
+            self.model.learn_settlement(&mut self.spec, ride, driver_id, &settlement)
+        {
             self.propagate(change);
         }
     }
@@ -253,6 +300,7 @@ impl Learning for Fleet {
 
     fn forget(&mut self) {
         self.model.rides = RideLog::default();
+        self.model.drivers.movement = Movement::default();
         self.policy_state = PolicyState::default();
     }
 
@@ -262,10 +310,15 @@ impl Learning for Fleet {
         driver_id: &str,
         settlement: Settlement<Feedback>,
     ) {
-        let listed = &mut self.spec.options;
-        if let Some(change) = self.model.drivers.end_ride(listed, driver_id, ride, &settlement) {
+        if let Some(change) =
+            self.model.drivers.end_ride(&mut self.spec, driver_id, ride, &settlement)
+        {
             self.propagate(change);
         }
+    }
+
+    fn keep_time(&mut self, now: Time, clock: Clock) {
+        self.model.drivers.keep_time(now, clock);
     }
 
     fn shift_local_time(&mut self, seconds: i32) {
@@ -283,9 +336,13 @@ impl Planning for Fleet {
     }
 
     fn evidence(&self) -> Vec<u64> {
-        let rides = self.model.rides.rides_seen;
-        let dropped_bits = (u64::BITS - rides.leading_zeros()).saturating_sub(EVIDENCE_BITS);
-        vec![rides >> dropped_bits << dropped_bits, self.model.rides.days_seen]
+        let rounded = |count: u64| {
+            let dropped_bits = (u64::BITS - count.leading_zeros()).saturating_sub(EVIDENCE_BITS);
+            count >> dropped_bits << dropped_bits
+        };
+        let Model { rides, drivers } = &self.model;
+        let stints = drivers.movement.stints_seen / STINTS_AS_EVIDENCE;
+        vec![rounded(rides.rides_seen), rides.days_seen, rounded(stints)]
     }
 
     fn has_drifted(&self, context: DecisionContext) -> bool {
@@ -298,7 +355,7 @@ impl Planning for Fleet {
     }
 
     fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.install_guide(guide, &self.spec.options);
+        self.policy_state.install_guide(guide, &self.model.drivers, &self.spec.options);
     }
 }
 
@@ -320,12 +377,16 @@ impl Reporting for Fleet {
         self.follows_guide() && self.policy_state.guide().is_none()
     }
 
+    fn figures(&self, context: DecisionContext) -> Figures {
+        Figures { quiet_options: report::quiet_drivers(self.view(context)), ..Figures::default() }
+    }
+
     fn guide_details(&self, context: DecisionContext) -> Object {
         report::guide_details(self.policy_state.guide(), context.local())
     }
 
     fn option_details(&self, context: DecisionContext) -> Vec<Object> {
-        report::driver_details(&self.spec.options, &self.policy_state, context.local())
+        report::driver_details(self.view(context), &self.policy_state)
     }
 }
 

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::guide::{Guide, second_of_week};
 use super::model::Model;
 use super::policy::PolicyState;
+use super::policy::dispatch::FleetView;
 use super::spec::{Driver, Spec};
 use crate::input::fields::Object;
 use crate::learner::kind::details;
@@ -24,20 +25,39 @@ pub fn timeout_warning(spec: &Spec, model: &Model, settings: &Settings) -> Optio
     (timeout < spec.max_pickup_seconds + LONG_RIDE_IN_MEANS * mean_ride).then(|| {
         format!(
             "a pickup and a long ride take more than `feedback_timeout_seconds` ({timeout}), \
-             and a driver is sent out again once its decision times out"
+             and a driver is sent out again once a ride that has no `duration_seconds` times out"
         )
     })
 }
 
-/// Each driver's location, and the value of being free there now.
-pub fn driver_details(drivers: &[Driver], state: &PolicyState, now: Local) -> Vec<Object> {
-    let values = state.guide().map(|guide| guide.values_at(now));
+/// The number of idle drivers that have gone quiet, and get rides all the same.
+pub fn quiet_drivers(FleetView { spec, model, context }: FleetView) -> usize {
+    if spec.max_silence_seconds.is_some() {
+        return 0;
+    }
+    let drivers = context.roster.iter().zip(model.drivers.records.values());
+    let idle = drivers.filter(|((_, state), _)| !state.paused && state.held == 0);
+    idle.filter(|(_, record)| model.drivers.is_quiet(record, context.now)).count()
+}
+
+/// Each driver's location, the value of being free where it next is, and any move that it is making.
+pub fn driver_details(
+    FleetView { spec, model, context }: FleetView,
+    state: &PolicyState,
+) -> Vec<Object> {
+    let values = state.guide().map(|guide| guide.values_at(context.local()));
     let of_driver = |(index, driver): (usize, &Driver)| {
-        let cell = state.driver_cell(index);
+        let (cell, record) = (state.driver_cell(index), &model.drivers.records[index]);
         let worth = values.as_ref().zip(cell).map(|(values, cell)| values.value(cell as usize));
-        details([("location", json!(driver.location)), ("worth", worth.into())])
+        let is_silent = model.drivers.is_silent(record, spec, context.now);
+        details([
+            ("location", json!(driver.location)),
+            ("worth", worth.into()),
+            ("moving_to", json!(record.standing_advice(context.now).map(|advice| advice.to))),
+            ("silent", is_silent.then_some(true).into()),
+        ])
     };
-    drivers.iter().enumerate().map(of_driver).collect()
+    spec.options.iter().enumerate().map(of_driver).collect()
 }
 
 /// These fields make the guide's whole view a GeoJSON document, with a feature for each cell.

@@ -3,9 +3,11 @@
 //! To add one, implement [`Strategy`] in a new file, and give it a variant of [`Policy`] and an arm
 //! in [`strategy`].
 
+mod advice;
 mod auto;
 pub mod dispatch;
 mod nearest;
+mod random;
 mod state;
 mod strategy;
 
@@ -18,5 +20,6 @@ pub fn strategy(policy: &Policy) -> &dyn Strategy {
     match policy {
         Policy::Auto {} => &auto::Auto,
         Policy::Nearest {} => &nearest::Nearest,
+        Policy::Random {} => &random::Random,
     }
 }

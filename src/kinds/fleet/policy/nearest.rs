@@ -1,17 +1,20 @@
-//! `nearest`: the myopic baseline, which sends the free driver with the shortest pickup.
+//! `nearest`: the myopic baseline, which sends the driver with the shortest pickup.
 //!
-//! A batch serves as many rides as it can, with the least total pickup time. No ride is ever declined.
+//! A batch serves as many rides as it can, with the least total pickup time. Waiting riders are served
+//! first come, first served. No ride is ever declined, and no driver is advised to move.
 
 use super::dispatch::{
-    Candidate, Dispatch, Explanation, FleetView, Ranking, RideQuery, dispatch_batch, dispatch_one,
+    Approach, Candidate, Dispatch, EQUAL_SECONDS, Explanation, FleetView, Goal, Ranking, RideQuery,
+    Unserved, dispatch_batch, dispatch_in_order, dispatch_one,
 };
 use super::state::PolicyState;
 use super::strategy::Strategy;
+use crate::geo::Place;
 use crate::kinds::fleet::guide::Guide;
 use crate::kinds::fleet::guide::planner::value_planner;
 use crate::kinds::fleet::spec::Spec;
 use crate::kinds::fleet::spec::request::Trip;
-use crate::learner::kind::Planner;
+use crate::learner::kind::{Adviser, Planner};
 use crate::learner::random::Rng;
 
 pub struct Nearest;
@@ -46,9 +49,25 @@ impl Strategy for Nearest {
         _: &PolicyState,
         fleet: FleetView,
         rides: &[RideQuery],
+        _: &mut Rng,
     ) -> Vec<Dispatch> {
         let rankings = rides.iter().map(|ride| ByPickupTime { fleet, trip: &ride.request.trip });
-        dispatch_batch(fleet, rides, &rankings.collect::<Vec<_>>())
+        dispatch_batch(fleet, rides, &rankings.collect::<Vec<_>>(), Goal::MostRides)
+    }
+
+    fn dispatch_waiting(
+        &self,
+        _: &PolicyState,
+        fleet: FleetView,
+        rides: &[RideQuery],
+        _: &mut Rng,
+    ) -> Vec<Dispatch> {
+        let rankings = rides.iter().map(|ride| ByPickupTime { fleet, trip: &ride.request.trip });
+        dispatch_in_order(fleet, rides, &rankings.collect::<Vec<_>>())
+    }
+
+    fn adviser(&self, _: &PolicyState, _: FleetView, _: Vec<Place>) -> Adviser {
+        Box::new(Vec::new)
     }
 }
 
@@ -59,17 +78,19 @@ struct ByPickupTime<'a> {
 
 impl Ranking for ByPickupTime<'_> {
     #[inline]
-    fn rank(&self, _driver: usize, pickup_seconds: f64) -> f64 {
-        -pickup_seconds
+    fn rank(&self, approach: Approach) -> f64 {
+        -approach.pickup_seconds()
     }
 
-    fn may_decline(&self) -> bool {
-        false
+    fn tolerance(&self) -> f64 {
+        EQUAL_SECONDS
     }
 
-    fn explain(&self, chosen: Candidate) -> Explanation {
-        let FleetView { spec, model, .. } = self.fleet;
-        let estimate = model.rides.regressions.estimate(self.trip, spec);
-        Explanation::new(spec, self.trip, estimate, chosen.pickup_seconds)
+    fn declines(&self, _: &Candidate) -> Option<Unserved> {
+        None
+    }
+
+    fn explain(&self, chosen: Approach) -> Explanation {
+        self.fleet.explain(self.trip, chosen)
     }
 }

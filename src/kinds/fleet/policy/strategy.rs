@@ -2,9 +2,10 @@
 
 use super::dispatch::{Dispatch, FleetView, RideQuery};
 use super::state::PolicyState;
+use crate::geo::Place;
 use crate::kinds::fleet::guide::Guide;
 use crate::kinds::fleet::spec::Spec;
-use crate::learner::kind::Planner;
+use crate::learner::kind::{Adviser, Planner};
 use crate::learner::random::Rng;
 
 /// All that differs between policies. A strategy keeps no state of its own and never changes the
@@ -34,5 +35,18 @@ pub trait Strategy {
         state: &PolicyState,
         fleet: FleetView,
         rides: &[RideQuery],
+        rng: &mut Rng,
     ) -> Vec<Dispatch>;
+
+    /// The same for riders who wait, and who come in the order of their waiting.
+    fn dispatch_waiting(
+        &self,
+        state: &PolicyState,
+        fleet: FleetView,
+        rides: &[RideQuery],
+        rng: &mut Rng,
+    ) -> Vec<Dispatch>;
+
+    /// Copies what its advice to idle drivers needs. `waiting` has the pickups of the riders who wait.
+    fn adviser(&self, state: &PolicyState, fleet: FleetView, waiting: Vec<Place>) -> Adviser;
 }
