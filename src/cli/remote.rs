@@ -7,9 +7,10 @@ use anyhow::Result;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::client::Api;
+use super::client::{Api, answer};
 use crate::input::table::Reading;
-use crate::learner::wire::Decision;
+use crate::learner::Time;
+use crate::learner::wire::{Decision, Move};
 use crate::sim::Service;
 
 pub struct Server {
@@ -22,6 +23,8 @@ struct RemoteLearner {
     api: Arc<Api>,
     tenant: String,
     name: String,
+    /// Where its feed of updates goes on.
+    cursor: String,
 }
 
 impl Server {
@@ -39,6 +42,7 @@ impl Server {
             api: Arc::clone(&self.api),
             tenant: self.tenant.clone(),
             name,
+            cursor: "0".into(),
         }))
     }
 }
@@ -72,6 +76,30 @@ impl Service for RemoteLearner {
             &self.path("arrivals"),
             &arrival,
         )?)?)
+    }
+
+    fn move_clock(&mut self, at: Time) -> Result<()> {
+        self.api.json(Method::POST, &self.path("clock"), &json!({"at": at})).map(drop)
+    }
+
+    fn updates(&mut self) -> Result<Vec<Decision>> {
+        let mut updates = Vec::new();
+        loop {
+            let query = [("cursor", &self.cursor)];
+            let mut page =
+                answer(self.api.send(Method::GET, &self.path("updates"), &query, &[])?)?;
+            self.cursor = serde_json::from_value(page["next_cursor"].take())?;
+            let decisions: Vec<Decision> = serde_json::from_value(page["decisions"].take())?;
+            if decisions.is_empty() {
+                return Ok(updates);
+            }
+            updates.extend(decisions);
+        }
+    }
+
+    fn moves(&mut self) -> Result<Vec<Move>> {
+        let mut advice = self.api.json(Method::POST, &self.path("moves"), &json!({}))?;
+        Ok(serde_json::from_value(advice["moves"].take())?)
     }
 
     fn report(&mut self, feedback: Value) -> Result<()> {

@@ -39,15 +39,14 @@ pub fn compare(experiment: &Experiment, progress: Progress) -> Result<Report> {
     let policies = experiment.policies();
     // A mistake in any policy's name should show before the long part.
     for policy in &policies {
-        InProcess::new(experiment.spec(&*worlds[0], policy, 0))?;
+        let (world, policy) = as_played_by(policy, &worlds[0]);
+        InProcess::new(experiment.spec(&*world, policy, 0))?;
     }
     let runs = in_parallel(policies.len() * worlds.len(), |job| {
-        let policy = policies[job / worlds.len()];
-        let run = job % worlds.len();
-        let spec = experiment.spec(&*worlds[run], policy, run);
-        experiment
-            .run(&*worlds[run], spec, progress)
-            .with_context(|| format!("with the policy `{policy}`"))
+        let (row, run) = (policies[job / worlds.len()], job % worlds.len());
+        let (world, policy) = as_played_by(row, &worlds[run]);
+        let spec = experiment.spec(&*world, policy, run);
+        experiment.run(&*world, spec, progress).with_context(|| format!("with the policy `{row}`"))
     })?;
 
     let distinct_worlds = match experiment.worlds {
@@ -63,6 +62,11 @@ pub fn compare(experiment: &Experiment, progress: Progress) -> Result<Report> {
         of_policies.chain(of_references).map(|(name, runs)| experiment.summarise(name, runs));
     let checked_on_server = experiment.remote.is_some();
     Ok(Report::new(results.collect(), &*worlds[0], bound, worlds.len(), checked_on_server))
+}
+
+/// The world and the policy that a row of the report stands for.
+fn as_played_by<'a>(row: &'a str, world: &Arc<dyn World>) -> (Arc<dyn World>, &'a str) {
+    world.variant(row).unwrap_or_else(|| (Arc::clone(world), row))
 }
 
 /// Returns `None` unless every world has a bound.
@@ -155,6 +159,8 @@ impl Experiment<'_> {
         let arrivals = episodes().map(|episode| episode.arrivals).sum::<u64>() as f64;
         let assigned = episodes().map(|episode| episode.assigned).sum::<u64>() as f64;
         let wait_seconds: Option<f64> = episodes().map(|episode| episode.wait_seconds).sum();
+        let mut waits: Vec<f64> = episodes().flat_map(|episode| &episode.waits).copied().collect();
+        waits.sort_unstable_by(f64::total_cmp);
         let mut ranges = IndexMap::new();
         for &(name, value) in episodes().flat_map(|episode| &episode.figures) {
             let [lowest, highest] = ranges.entry(name).or_insert([value; 2]);
@@ -170,6 +176,8 @@ impl Experiment<'_> {
             margin: rewards.margin(),
             assigned: assigned / arrivals,
             mean_wait_seconds: wait_seconds.map(|total| total / assigned.max(1.0)),
+            p90_wait_seconds: waits.get(waits.len() * 9 / 10).copied(),
+            gini: episodes().filter_map(|episode| episode.gini).collect::<RunningStats>().mean(),
             ranges,
             digest: hex::encode(&digest.finalize()[..DIGEST_BYTES]),
             curve: runs[0].curve.clone(),

@@ -43,6 +43,12 @@ pub struct PolicyResult {
     /// The mean wait of the arrivals that were assigned, if the world has waiting.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mean_wait_seconds: Option<f64>,
+    /// The wait that nine in ten of them stayed within.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p90_wait_seconds: Option<f64>,
+    /// How unevenly the options earned in an episode, as the mean Gini coefficient.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gini: Option<f64>,
     /// The lowest and the highest value that each of the world's own figures had in an episode.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub ranges: IndexMap<&'static str, [f64; 2]>,
@@ -73,7 +79,8 @@ impl Report {
     ) -> Self {
         let with_reward =
             |name| Some((name, policies.iter().find(|result| result.policy == name)?.reward));
-        let (baseline, baseline_reward) = world.baseline().and_then(with_reward).unzip();
+        let (baseline, baseline_reward) =
+            world.baselines().iter().copied().find_map(with_reward).unzip();
         for result in &mut policies {
             result.share_of_bound = ratio(result.reward, bound);
             result.times_baseline = ratio(result.reward, baseline_reward);
@@ -123,6 +130,12 @@ impl Report {
         add("assigned", format!("{:.1}%", 100.0 * result.assigned));
         if let Some(wait) = result.mean_wait_seconds {
             add("mean wait", format!("{wait:.0} s"));
+        }
+        if let Some(wait) = result.p90_wait_seconds {
+            add("p90 wait", format!("{wait:.0} s"));
+        }
+        if let Some(gini) = result.gini {
+            add("Gini of earnings", format!("{gini:.2}"));
         }
         for (name, [lowest, highest]) in &result.ranges {
             add(name, format!("{:.1} to {:.1}%", 100.0 * lowest, 100.0 * highest));

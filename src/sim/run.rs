@@ -1,13 +1,15 @@
 //! Plays one world against one learner, and records what the learner decided.
 
 use anyhow::{Context, Result};
+use serde::Serialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::service::Service;
 use super::world::{Episode, World};
 use crate::input::table::Reading;
-use crate::learner::wire::Decision;
+use crate::learner::Time;
+use crate::learner::wire::{Decision, Move};
 
 /// A run's curve of cumulative reward has at most this many points.
 const CURVE_POINTS: usize = 200;
@@ -58,6 +60,15 @@ struct Recorder<'a> {
     curve: Vec<(usize, f64)>,
 }
 
+impl Recorder<'_> {
+    fn record(&mut self, answers: &[impl Serialize]) -> Result<()> {
+        for answer in answers {
+            self.digest.update(serde_json::to_vec(answer)?);
+        }
+        Ok(())
+    }
+}
+
 impl Service for Recorder<'_> {
     fn import(&mut self, history: &[u8], reading: &Reading) -> Result<()> {
         self.service.import(history, reading)
@@ -65,7 +76,7 @@ impl Service for Recorder<'_> {
 
     fn arrive(&mut self, arrival: Value) -> Result<Decision> {
         let decision = self.service.arrive(arrival)?;
-        self.digest.update(serde_json::to_vec(&decision)?);
+        self.record(&[&decision])?;
         (self.progress)();
         self.arrivals += 1;
         if self.arrivals.is_multiple_of(self.arrivals_per_point)
@@ -74,6 +85,22 @@ impl Service for Recorder<'_> {
             self.curve.push((self.arrivals, reward));
         }
         Ok(decision)
+    }
+
+    fn move_clock(&mut self, at: Time) -> Result<()> {
+        self.service.move_clock(at)
+    }
+
+    fn updates(&mut self) -> Result<Vec<Decision>> {
+        let updates = self.service.updates()?;
+        self.record(&updates)?;
+        Ok(updates)
+    }
+
+    fn moves(&mut self) -> Result<Vec<Move>> {
+        let moves = self.service.moves()?;
+        self.record(&moves)?;
+        Ok(moves)
     }
 
     fn report(&mut self, feedback: Value) -> Result<()> {

@@ -5,8 +5,10 @@ use serde_json::Value;
 
 use crate::input::table::{Allowance, Bounds, Reading, Table};
 use crate::kinds;
-use crate::learner::wire::Decision;
-use crate::learner::{Archive, Fingerprint, GuideNeed, Learner, Summary, Time};
+use crate::learner::wire::{Decision, Move};
+use crate::learner::{
+    Adviser, Archive, Fingerprint, GuideNeed, Learner, Summary, Time, view_record,
+};
 use crate::solve::StopSignal;
 
 /// One learner on the event clock, in this process or behind a server.
@@ -23,6 +25,15 @@ pub trait Service {
     /// Changes several options. Each change has an option's `id` and its new fields.
     fn change_options(&mut self, changes: &[Value]) -> Result<()>;
 
+    /// Moves the clock on.
+    fn move_clock(&mut self, at: Time) -> Result<()>;
+
+    /// The final decisions of the arrivals that have left the queue since the last call.
+    fn updates(&mut self) -> Result<Vec<Decision>>;
+
+    /// Asks where idle options should go.
+    fn moves(&mut self) -> Result<Vec<Move>>;
+
     /// What the learner has earned, as `read` finds it in the learner's summary. Returns `None` if
     /// that summary is not cheap to get.
     fn reward(&self, _read: &dyn Fn(&Summary) -> f64) -> Option<f64> {
@@ -36,11 +47,13 @@ pub struct InProcess {
     learner: Box<dyn Learner>,
     /// The records of all decisions, which the engine would fetch from Postgres.
     archive: Archive,
+    /// The stored records of the updates that have yet to be read.
+    updates: Vec<Vec<u8>>,
 }
 
 impl InProcess {
     pub fn new(spec: Value) -> Result<Self> {
-        Ok(Self { learner: kinds::create(spec, 0)?, archive: Archive::new() })
+        Ok(Self { learner: kinds::create(spec, 0)?, archive: Archive::new(), updates: Vec::new() })
     }
 
     /// Computes a guide now, and returns its objective.
@@ -68,9 +81,24 @@ impl InProcess {
         if self.learner.guide_need(Time::default()) == GuideNeed::Awaited {
             self.solve()?;
         }
-        let rows = self.learner.take_journal().decisions;
-        self.archive.extend(rows.into_iter().map(|(id, row)| (id, row.record)));
+        self.store();
         Ok(())
+    }
+
+    /// The part of a request for advice that holds up the learner, and the computation that does not.
+    pub fn adviser(&mut self) -> Result<Adviser> {
+        self.catch_up()?;
+        Ok(self.learner.adviser(None, Time::default())?)
+    }
+
+    pub fn advise(&mut self, moves: Vec<Move>) -> Vec<Move> {
+        self.learner.advise(moves, Time::default())
+    }
+
+    fn store(&mut self) {
+        let journal = self.learner.take_journal();
+        self.archive.extend(journal.decisions.into_iter().map(|(id, row)| (id, row.record)));
+        self.updates.extend(journal.updates.into_iter().map(|(_, record)| record));
     }
 }
 
@@ -95,6 +123,22 @@ impl Service for InProcess {
             Table::read_expecting(history, &expected, Allowance::new(Bounds::NONE), reading)?;
         self.learner.import(&table, Fingerprint::of_bytes(history), Time::default())?;
         Ok(())
+    }
+
+    fn move_clock(&mut self, at: Time) -> Result<()> {
+        self.catch_up()?;
+        self.learner.move_clock(at)?;
+        self.catch_up()
+    }
+
+    fn updates(&mut self) -> Result<Vec<Decision>> {
+        self.store();
+        self.updates.drain(..).map(|record| Ok(view_record(&record, None)?.decision)).collect()
+    }
+
+    fn moves(&mut self) -> Result<Vec<Move>> {
+        let moves = self.adviser()?();
+        Ok(self.advise(moves))
     }
 
     fn arrive(&mut self, arrival: Value) -> Result<Decision> {

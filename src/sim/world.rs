@@ -28,8 +28,13 @@ pub trait World: Send + Sync {
     /// The policies to compare if the user names none.
     fn policies(&self) -> &'static [&'static str];
 
-    /// The policy or reference that the report shows the others as multiples of, if it is run.
-    fn baseline(&self) -> Option<&'static str> {
+    /// The report shows all rows as multiples of the first of these policies or references that is run.
+    fn baselines(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// For a row of the report that is not just a policy: the world as that row plays it, and the policy.
+    fn variant(&self, _row: &str) -> Option<(Arc<dyn World>, &'static str)> {
         None
     }
 
@@ -75,6 +80,10 @@ pub struct Episode {
     pub assigned: u64,
     /// The total time that those arrivals waited, if the world has waiting.
     pub wait_seconds: Option<f64>,
+    /// The wait of each of them, if the world keeps those.
+    pub waits: Vec<f64>,
+    /// The Gini coefficient of what the options earned, which is 0 if they all earned the same.
+    pub gini: Option<f64>,
     /// The world's own named figures. Each is a share, such as that of a budget which was spent.
     pub figures: Vec<(&'static str, f64)>,
 }

@@ -6,7 +6,8 @@ use anyhow::Result;
 use serde_json::Value;
 
 use crate::input::table::Reading;
-use crate::learner::wire::Decision;
+use crate::learner::Time;
+use crate::learner::wire::{Decision, Move};
 use crate::sim::{InProcess, Service};
 
 pub struct Stopwatch {
@@ -63,6 +64,18 @@ impl Service for Stopwatch {
         let decision = self.service.arrive(arrival)?;
         self.decisions.push(started.elapsed());
         Ok(decision)
+    }
+
+    fn move_clock(&mut self, at: Time) -> Result<()> {
+        self.service.move_clock(at)
+    }
+
+    fn updates(&mut self) -> Result<Vec<Decision>> {
+        self.service.updates()
+    }
+
+    fn moves(&mut self) -> Result<Vec<Move>> {
+        self.service.moves()
     }
 
     fn report(&mut self, feedback: Value) -> Result<()> {

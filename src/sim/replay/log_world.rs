@@ -110,8 +110,8 @@ impl<Rules: LogRules> World for LogWorld<Rules> {
         Rules::POLICIES
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Rules::BASELINE
+    fn baselines(&self) -> &'static [&'static str] {
+        Rules::BASELINES
     }
 
     fn reward_so_far(&self, summary: &Summary) -> f64 {

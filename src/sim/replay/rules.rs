@@ -15,7 +15,7 @@ pub trait LogRules: Send + Sync + 'static {
     const POLICIES: &'static [&'static str];
 
     /// The policy that the report shows the others as multiples of.
-    const BASELINE: Option<&'static str> = None;
+    const BASELINES: &'static [&'static str] = &[];
 
     /// Whether rewards are drawn from the log, so that an option earns nothing unless the log has an
     /// outcome of it.

@@ -280,8 +280,8 @@ impl World for Bikes {
         POLICIES
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some(NO_INCENTIVES)
+    fn baselines(&self) -> &'static [&'static str] {
+        &[NO_INCENTIVES]
     }
 
     fn arrivals(&self) -> usize {

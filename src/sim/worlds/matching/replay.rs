@@ -18,7 +18,7 @@ struct Rules;
 
 impl LogRules for Rules {
     const POLICIES: &'static [&'static str] = &["auto", "greedy", "ranking"];
-    const BASELINE: Option<&'static str> = Some("greedy");
+    const BASELINES: &'static [&'static str] = &["greedy"];
     const DRAWS_OUTCOMES: bool = false;
 
     fn check(_: &[Entry]) -> Result<()> {

@@ -44,8 +44,8 @@ impl World for SamplePath {
         }
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some("greedy")
+    fn baselines(&self) -> &'static [&'static str] {
+        &["greedy"]
     }
 
     fn reward_so_far(&self, summary: &Summary) -> f64 {

@@ -104,8 +104,8 @@ impl World for Hours {
         POLICIES
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some("nearest")
+    fn baselines(&self) -> &'static [&'static str] {
+        &["nearest"]
     }
 
     fn episode(&self) -> &'static str {

@@ -97,8 +97,8 @@ impl World for Experiment {
         POLICIES
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some("nearest")
+    fn baselines(&self) -> &'static [&'static str] {
+        &["nearest"]
     }
 
     fn arrivals(&self) -> usize {

@@ -18,7 +18,7 @@ struct Rules;
 
 impl LogRules for Rules {
     const POLICIES: &'static [&'static str] = &["auto", "nearest"];
-    const BASELINE: Option<&'static str> = Some("nearest");
+    const BASELINES: &'static [&'static str] = &["nearest"];
 
     fn check(entries: &[Entry]) -> Result<()> {
         require_rewards(entries)?;

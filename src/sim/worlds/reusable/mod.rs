@@ -69,8 +69,8 @@ impl World for Rides {
         POLICIES
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some("greedy")
+    fn baselines(&self) -> &'static [&'static str] {
+        &["greedy"]
     }
 
     fn episode(&self) -> &'static str {
