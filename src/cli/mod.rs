@@ -11,6 +11,7 @@ mod data_dir;
 mod demo;
 mod evaluate;
 mod files;
+mod habits;
 mod output;
 mod quotas;
 mod reading;

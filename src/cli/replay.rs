@@ -7,9 +7,10 @@ use clap::{Args, value_parser};
 use serde_json::Value;
 
 use super::files::{self, LocalFiles};
+use super::habits::HabitFlags;
 use super::reading::ReadingFlags;
 use crate::sim::InProcess;
-use crate::sim::replay::{Recording, ReplayWorld};
+use crate::sim::replay::{Habits, Recording, ReplayWorld};
 use crate::sim::worlds::registry;
 
 #[derive(Debug, Args)]
@@ -29,8 +30,13 @@ pub struct RecordingArgs {
     /// fleet: the events and history are NYC taxi records, and this CSV has LocationID, lat and lon
     #[arg(long, value_name = "FILE")]
     zones: Option<PathBuf>,
+    /// fleet: the files' times are rounded to so many seconds, so spread the rides over them
+    #[arg(long, value_name = "SECONDS", default_value_t = 0, value_parser = value_parser!(u32).range(0..=86_400))]
+    spread: u32,
     #[command(flatten)]
     reading: ReadingFlags,
+    #[command(flatten)]
+    habits: HabitFlags,
 }
 
 impl RecordingArgs {
@@ -40,9 +46,14 @@ impl RecordingArgs {
         let checked = |spec| Ok(Value::from(InProcess::new(spec)?.learner().spec().spec));
         let spec = files::with_spec(&self.spec, checked)?;
         let replayer = registry::replayer(spec["kind"].as_str().unwrap_or_default())?;
+        let habits = self.habits.habits();
+        let has_city = self.drivers.is_some()
+            || self.zones.is_some()
+            || self.spread > 0
+            || habits != Habits::default();
         ensure!(
-            replayer.taxi_history.is_some() || (self.drivers.is_none() && self.zones.is_none()),
-            "--drivers and --zones are for {} learners",
+            replayer.taxi_history.is_some() || !has_city,
+            "--drivers and --zones are for {} learners, and so are --spread and the flags of a city",
             registry::kinds_with_drivers()
         );
         (replayer.world)(&Recording {
@@ -52,6 +63,8 @@ impl RecordingArgs {
             reading: &self.reading.reading(),
             drivers: self.drivers.map(usize::from),
             zones: self.zones.as_deref(),
+            habits,
+            spread_seconds: self.spread.into(),
             seed,
             files: &LocalFiles,
         })

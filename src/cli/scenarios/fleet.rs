@@ -6,6 +6,7 @@ use anyhow::Result;
 use clap::{Subcommand, value_parser};
 
 use super::seeds::each_seed;
+use crate::cli::habits::HabitFlags;
 use crate::sim::Worlds;
 use crate::sim::worlds::fleet::{self, Setup};
 
@@ -24,17 +25,20 @@ pub enum Scenario {
         /// Let `auto` refuse rides
         #[arg(long)]
         decline: bool,
+        #[command(flatten)]
+        habits: HabitFlags,
     },
 }
 
 impl Scenario {
     pub fn worlds(&self, runs: usize, seed: u64) -> Result<Worlds> {
-        let &Self::Fleet { drivers, train_days, days, decline } = self;
+        let &Self::Fleet { drivers, train_days, days, decline, ref habits } = self;
         let setup = |seed| Setup {
             drivers: drivers.into(),
             train_days: train_days.into(),
             days: days.into(),
             decline,
+            habits: habits.habits(),
             seed,
         };
         each_seed(runs, seed, |seed| Ok(Arc::new(fleet::generated(setup(seed))?)))

@@ -5,12 +5,14 @@
 //! lead to builds a world of its own. The others use [`replay_log`], which draws outcomes from the
 //! log, and say in their [`LogRules`] what is particular to them.
 
+mod habits;
 mod log_world;
 mod outcome;
 mod recording;
 mod rules;
 mod sampler;
 
+pub use self::habits::Habits;
 pub use self::log_world::replay_log;
 pub use self::outcome::{Outcome, detail};
 pub use self::recording::{Files, Recording, ReplayWorld};

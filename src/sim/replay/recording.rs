@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
+use super::habits::Habits;
 use crate::evaluate::logbook;
 use crate::input::table::{Reading, Table};
 use crate::sim::datasets::taxi::Month;
@@ -46,6 +47,10 @@ pub struct Recording<'a> {
     pub drivers: Option<usize>,
     /// The taxi zones, if both files are taxi records. Only such a kind is given this either.
     pub zones: Option<&'a Path>,
+    /// How drivers and riders behave, for such a kind.
+    pub habits: Habits,
+    /// Each of its rides is put off at random by up to this, since the files' times are rounded.
+    pub spread_seconds: f64,
     pub seed: u64,
     pub files: &'a dyn Files,
 }

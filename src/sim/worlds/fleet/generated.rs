@@ -10,6 +10,7 @@ use crate::kinds::fleet::Trip;
 use crate::learner::time::DAY_SECONDS;
 use crate::learner::{Time, Zone};
 use crate::sim::datasets::city::{self, City};
+use crate::sim::replay::Habits;
 
 /// Where on the globe the city's south-west corner is put.
 const CORNER: Place = Place { lat: 39.9, lon: -83.1 };
@@ -25,10 +26,13 @@ pub struct Setup {
     pub days: usize,
     /// The spec's `decline`.
     pub decline: bool,
+    pub habits: Habits,
     pub seed: u64,
 }
 
-pub fn generated(Setup { drivers, train_days, days, decline, seed }: Setup) -> Result<FleetWorld> {
+pub fn generated(
+    Setup { drivers, train_days, days, decline, habits, seed }: Setup,
+) -> Result<FleetWorld> {
     let city = City::new(Time::default(), Zone::utc(), seed);
     let trips: Trips = city.days(train_days + days).iter().map(on_the_globe).collect();
     let options = drivers_among(&trips, drivers, seed);
@@ -36,7 +40,7 @@ pub fn generated(Setup { drivers, train_days, days, decline, seed }: Setup) -> R
 
     let first_played = Time::default().plus_seconds(DAY_SECONDS * train_days as f64);
     let (past, played) = trips.split_at(trips.partition_point(|(at, _)| *at < first_played));
-    FleetWorld::new(spec, past, played.to_vec())
+    FleetWorld::new(spec, past, played.to_vec(), habits, seed)
 }
 
 /// Gives one of the city's trips latitudes, longitudes and a fare.

@@ -1,7 +1,11 @@
 //! Worlds for the `fleet` kind: rides in a generated city, or recorded ones.
 
+mod cruising;
+mod driver;
 mod generated;
 pub mod replay;
+mod streets;
+mod takings;
 mod trips;
 mod world;
 

@@ -1,39 +1,59 @@
-//! Plays rides against a fleet. An idle driver waits where its last ride ended, and each day begins
-//! with the drivers back at their starting places.
+//! A city in which a fleet serves rides. `streets` plays it, step by step.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
-use serde_json::{Value, json};
+use anyhow::{Result, ensure};
+use serde_json::Value;
 
+use super::cruising::KnownDemand;
+use super::streets::{Scene, Streets};
 use super::trips::{self, Trips};
 use crate::input::limits;
 use crate::kinds::fleet::Trip;
-use crate::learner::{Time, Zone};
+use crate::learner::Time;
+use crate::sim::replay::Habits;
 use crate::sim::{Episode, Service, World, zone_of};
 
+const PATIENT_NEAREST: &str = "patient_nearest";
+
+#[derive(Clone)]
 pub struct FleetWorld {
     spec: Value,
-    history: Option<Vec<u8>>,
-    zone: Zone,
-    /// In order of time. Each has a drop-off, a duration and a fare.
-    trips: Trips,
+    habits: Habits,
+    history: Option<Arc<[u8]>>,
+    scene: Arc<Scene>,
 }
 
 impl FleetWorld {
     /// The learner gets `past` as its history. Of the `trips`, those are played that have a drop-off,
     /// a duration and a fare.
-    pub fn new(mut spec: Value, past: &[(Time, Trip)], mut trips: Trips) -> Result<Self> {
+    pub fn new(
+        mut spec: Value,
+        past: &[(Time, Trip)],
+        mut trips: Trips,
+        habits: Habits,
+        seed: u64,
+    ) -> Result<Self> {
         trips.retain(|(_, trip)| {
             trip.dropoff.is_some() && trip.duration_seconds.is_some() && trip.fare.is_some()
         });
         ensure!(!trips.is_empty(), "no ride has a drop-off, a duration and a value");
         trips.sort_by_key(|(at, _)| *at);
-        // Only the end of its ride may free a driver, and never a timeout.
+        // Only the end of its ride may free a driver, and never a timeout. Drivers that stand still
+        // report nothing, so they must not count as silent.
         spec["feedback_timeout_seconds"] = limits::DURATION_SECONDS.into();
-        let history = (!past.is_empty()).then(|| trips::history(past));
-        Ok(Self { zone: zone_of(&spec)?, spec, history, trips })
+        spec["max_silence_seconds"] = Value::Null;
+        let zone = zone_of(&spec)?;
+        // Drivers know their city, even if the learner does not.
+        let known_demand = KnownDemand::new(if past.is_empty() { &trips } else { past }, &zone);
+        let history = (!past.is_empty()).then(|| trips::history(past).into());
+        let scene = Arc::new(Scene { trips, zone, known_demand, seed });
+        Ok(Self { spec, habits, history, scene }.with(habits))
+    }
+
+    fn with(mut self, habits: Habits) -> Self {
+        self.spec["back_to_back"] = habits.back_to_back.into();
+        Self { habits, ..self }
     }
 }
 
@@ -47,11 +67,28 @@ impl World for FleetWorld {
     }
 
     fn policies(&self) -> &'static [&'static str] {
-        &["auto", "nearest"]
+        // Patient nearest is the same as nearest unless riders wait or rides are chained.
+        if self.habits.rider_wait_seconds > 0.0 || self.habits.back_to_back {
+            &["auto", PATIENT_NEAREST, "nearest", "random"]
+        } else {
+            &["auto", "nearest", "random"]
+        }
     }
 
-    fn baseline(&self) -> Option<&'static str> {
-        Some("nearest")
+    fn baselines(&self) -> &'static [&'static str] {
+        &[PATIENT_NEAREST, "nearest"]
+    }
+
+    /// `nearest` and `random` decide at once, as simple dispatchers do. Patient nearest is the policy
+    /// `nearest` with the queue and with back-to-back rides.
+    fn variant(&self, row: &str) -> Option<(Arc<dyn World>, &'static str)> {
+        let (habits, policy) = match row {
+            PATIENT_NEAREST => (Habits { advice_seconds: None, ..self.habits }, "nearest"),
+            "nearest" => (self.habits.without_features(), "nearest"),
+            "random" => (self.habits.without_features(), "random"),
+            _ => return None,
+        };
+        Some((Arc::new(self.clone().with(habits)), policy))
     }
 
     fn episode(&self) -> &'static str {
@@ -59,54 +96,10 @@ impl World for FleetWorld {
     }
 
     fn arrivals(&self) -> usize {
-        self.trips.len()
+        self.scene.trips.len()
     }
 
     fn play(&self, service: &mut dyn Service) -> Result<Vec<Episode>> {
-        let starting_places = self.spec["options"].as_array().map_or(&[][..], Vec::as_slice);
-        let date = |at: Time| self.zone.local(at).date;
-        let mut days = Vec::new();
-        let mut played = 0;
-        for trips in self.trips.chunk_by(|(left, _), (right, _)| date(*left) == date(*right)) {
-            for drivers in starting_places.chunks(limits::BATCH) {
-                service.change_options(drivers)?;
-            }
-            days.push(play_day(service, played, trips)?);
-            played += trips.len();
-        }
-        Ok(days)
+        Streets::new(&self.scene, &self.spec, self.habits)?.play(service)
     }
-}
-
-/// The rides get consecutive ids, from `first_id` on. All of them have ended when this returns.
-fn play_day(service: &mut dyn Service, first_id: usize, trips: &[(Time, Trip)]) -> Result<Episode> {
-    let mut day = Episode::default();
-    let mut wait_seconds = 0.0;
-    // The end and the id of each ride that is under way.
-    let mut under_way: BinaryHeap<Reverse<(Time, usize)>> = BinaryHeap::new();
-    for (id, (at, trip)) in (first_id..).zip(trips) {
-        while let Some(&Reverse((end, ended_id))) = under_way.peek()
-            && end <= *at
-        {
-            under_way.pop();
-            service.report(json!({"id": ended_id.to_string(), "at": end}))?;
-        }
-        let mut arrival = trips::arrival(*at, trip);
-        arrival["id"] = id.to_string().into();
-        let decision = service.arrive(arrival)?;
-        day.count(&decision);
-        if let Some(assignment) = decision.assignments.first() {
-            let detail =
-                |name: &str| assignment.details[name].as_f64().context("a detail is missing");
-            let pickup_seconds = detail("pickup_seconds")?;
-            day.reward += detail("value")? - detail("pickup_cost")?;
-            wait_seconds += pickup_seconds;
-            let end = at.plus_seconds(pickup_seconds + detail("duration_seconds")?);
-            under_way.push(Reverse((end, id)));
-        }
-    }
-    for Reverse((_, id)) in under_way.into_sorted_vec() {
-        service.report(json!({"id": id.to_string()}))?;
-    }
-    Ok(Episode { wait_seconds: Some(wait_seconds), ..day })
 }
