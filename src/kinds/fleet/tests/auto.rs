@@ -4,6 +4,7 @@ use super::*;
 use crate::input::table::{Bounds, Table};
 use crate::learner::Fingerprint;
 use crate::learner::tests::report;
+use crate::sim::replay::Habits;
 use crate::sim::worlds::fleet::{self, Setup};
 
 #[test]
@@ -77,11 +78,41 @@ fn memory_stays_flat_under_endless_traffic() {
 }
 
 #[test]
-fn it_beats_nearest_in_a_generated_city_and_does_no_harm_on_its_first_days() {
-    for (train_days, least) in [(7, 1.02), (0, 0.98)] {
-        let setup = |seed| Setup { drivers: 60, train_days, days: 2, decline: false, seed };
+fn it_beats_patient_nearest_in_a_generated_city_with_no_longer_a_wait() {
+    let setup = |seed| Setup {
+        drivers: 60,
+        train_days: 7,
+        days: 1,
+        decline: false,
+        habits: Habits::default(),
+        seed,
+    };
+    let policies = ["auto", "patient_nearest", "nearest", "random"];
+    let report = report(&policies, 2, |seed| fleet::generated(setup(seed)).unwrap());
+    let [auto, patient, ..] = &report.policies[..] else { panic!() };
+    assert!(
+        auto.times_baseline.unwrap() > 1.04 && auto.mean_wait_seconds < patient.mean_wait_seconds,
+        "{report}"
+    );
+    assert!(report.policies.is_sorted_by(|better, worse| better.reward > worse.reward), "{report}");
+}
+
+#[test]
+fn with_no_features_it_does_no_harm_where_drivers_cruise_and_gains_where_they_stand_still() {
+    let cruising = Habits::default().without_features();
+    let standing = Habits { cruise_after_seconds: None, ..cruising };
+    for (habits, drivers, train_days, decline, least) in [
+        (cruising, 30, 1, true, 0.98),
+        (cruising, 200, 0, true, 0.99),
+        (standing, 60, 7, false, 1.02),
+    ] {
+        let setup = |seed| Setup { drivers, train_days, days: 2, decline, habits, seed };
         let report = report(&["auto", "nearest"], 2, |seed| fleet::generated(setup(seed)).unwrap());
-        assert!(report.policies[0].times_baseline.unwrap() > least, "{report}");
+        let [auto, nearest] = [0, 1].map(|row| report.policies[row].mean_wait_seconds.unwrap());
+        assert!(
+            report.policies[0].times_baseline.unwrap() > least && auto < 1.15 * nearest,
+            "{report}"
+        );
     }
 }
 

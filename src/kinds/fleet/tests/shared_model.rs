@@ -35,13 +35,13 @@ fn driver_sent_by(policy: Policy, other: &mut Rig) -> String {
 
     let (guide, _) = strategy.planner(view, rng.clone())(&StopSignal::default()).unwrap();
     let mut policy_state = PolicyState::default();
-    policy_state.install_guide(guide, &view.spec.options);
+    policy_state.install_guide(guide, &view.model.drivers, &view.spec.options);
 
     let mut check = Check::default();
     let arrival = serde_json::from_value(far_ride()).unwrap();
     let request = checks::check_arrival(arrival, &state.roster, &mut check);
     let filter = state.roster.filter(None, &[], &mut check);
-    let query = RideQuery { request: &request, filter: &filter };
+    let query = RideQuery { request: &request, filter: &filter, seniority: 0.0 };
     strategy.dispatch(&policy_state, view, query, &mut rng).unwrap().option.to_string()
 }
 
