@@ -51,9 +51,17 @@ impl<C, E, F> Queue<C, E, F> {
         self.by_number.is_empty()
     }
 
-    /// Whether there would be room for another arrival after so many `others`.
-    pub fn has_room(&self, others: usize) -> bool {
-        self.count() + others < limits::WAITING && self.bytes < limits::WAITING_BYTES
+    /// Whether there would be room for another arrival after so many `others`, once those have left
+    /// that expire by `now`.
+    pub fn has_room(&self, others: usize, now: Time) -> bool {
+        let (mut count, mut bytes) = (self.count() + others, self.bytes);
+        let mut leaving = self.expiring_by(now);
+        while count >= limits::WAITING || bytes >= limits::WAITING_BYTES {
+            let Some(number) = leaving.next() else { return false };
+            count -= 1;
+            bytes -= self.at(number).arrival.len();
+        }
+        true
     }
 
     pub fn get(&self, id: &str) -> Option<&QueuedArrival<C, E, F>> {

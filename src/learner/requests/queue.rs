@@ -39,8 +39,7 @@ impl<K: Kind> Machine<K> {
             );
             return Err(Refusal::field("/pickup_at", detail));
         }
-        let is_room_coming = || queue.expiring_by(now).nth(others).is_some();
-        if !queue.has_room(others) && !is_room_coming() {
+        if !queue.has_room(others, now) {
             return Err(Refusal::Full(format!(
                 "the queue is full, at {} arrivals or {} MiB of them",
                 limits::WAITING,
