@@ -71,7 +71,7 @@ pub struct Decision {
     /// If the arrival has left the queue: the time from its arrival until `at`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waited_seconds: Option<f64>,
-    /// What was earned by its being cancelled while it waited.
+    /// What was earned by its being cancelled while it waited, or after it had expired.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fee: Option<f64>,
     /// The ids that the arrival named, and that are not options now.

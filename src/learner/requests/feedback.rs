@@ -41,9 +41,10 @@ impl<K: Kind> Machine<K> {
         if record.assignments.is_empty()
             && (record.wait.is_some() || record.has_reason(Reason::Waiting.name()))
         {
-            let is_waiting = record.wait.is_none();
+            let is_news =
+                record.wait.is_none_or(|wait| wait.fee.is_none() && shared.reward.is_some());
             self.check_withdrawal(&record, &shared, &own)?;
-            if is_waiting {
+            if is_news {
                 self.catch_up(now, |deadline| deadline < now);
                 self.emit(now, Change::ClockMoved);
             }

@@ -178,7 +178,7 @@ impl<K: Kind> Machine<K> {
             return Err(Refusal::field("/id", detail));
         }
         let fee = record.wait.and_then(|wait| wait.fee);
-        if record.has_reason(Reason::Cancelled.name()) && fee != shared.reward {
+        if (record.has_reason(Reason::Cancelled.name()) || fee.is_some()) && fee != shared.reward {
             return Err(other_feedback(&record.id));
         }
         let mut check = Check::default();
@@ -200,9 +200,16 @@ impl<K: Kind> Machine<K> {
             self.dequeue(record, None);
             return Some(ReceiptStatus::Recorded);
         }
-        if record.has_reason(Reason::Cancelled.name()) {
+        let wait = record.wait.filter(|_| record.assignments.is_empty())?;
+        if record.has_reason(Reason::Cancelled.name()) || wait.fee.is_some() {
             return Some(ReceiptStatus::Duplicate);
         }
-        record.assignments.is_empty().then_some(ReceiptStatus::Late)
+        // It has expired, which its caller may not have heard yet. A fee counts all the same.
+        if feedback.reward.is_some() {
+            let wait = Some(Wait { fee: feedback.reward, ..wait });
+            let record = Record { wait, ..record.into_owned() };
+            self.emit(now, Change::LateFee { record });
+        }
+        Some(ReceiptStatus::Late)
     }
 }

@@ -49,6 +49,10 @@ pub enum Change<K: Kind> {
         record: RecordOf<K>,
         update: Option<K::ArrivalUpdate>,
     },
+    /// An arrival that has expired is cancelled, for the fee that its record now has.
+    LateFee {
+        record: RecordOf<K>,
+    },
     Reported {
         id: String,
         /// The decision's record, if it was no longer open and so no longer in memory.

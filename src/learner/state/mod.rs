@@ -141,6 +141,10 @@ impl<K: Kind> State<K> {
                 return Some(record);
             }
             Change::Dequeued { record, update } => return Some(self.dequeue(record, update)),
+            Change::LateFee { record } => {
+                self.totals.reward += record.wait?.fee?;
+                return Some(record);
+            }
             Change::Advised { moves } => {
                 self.kind.learn_advice(&moves);
                 return None;
