@@ -202,6 +202,10 @@ impl LoadedLearner {
             Job::Call(call, effect) => self.call(call, effect).await,
             Job::Subscribe(reply) => reply.hold(Ok(self.writer.feed())),
             Job::Configure { spec, reply, .. } => {
+                // A new spec has the queue matched again, which must not depend on a solver's speed.
+                if self.learner.queue().waiting > 0 {
+                    self.await_guide().await;
+                }
                 reply.hold(block_in_place(|| self.reconfigure(spec)))
             }
             Job::Locate(reply) => reply.hold(Ok(self.writer.ownership.learner)),
