@@ -116,7 +116,8 @@ impl Batchable for FencedWrite {
     fn bytes(&self) -> usize {
         let size =
             |row: &DecisionWrite| row.record.len() + row.arrival.as_ref().map_or(0, Vec::len);
-        self.commit.log.len() + self.commit.decisions.iter().map(size).sum::<usize>()
+        let updates = self.commit.updates.iter().map(|(_, record)| record.len());
+        self.commit.log.len() + self.commit.decisions.iter().map(size).chain(updates).sum::<usize>()
     }
 
     async fn run(pool: &Pool, writes: &[Self]) -> Result<Vec<bool>> {
