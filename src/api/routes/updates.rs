@@ -11,12 +11,15 @@ use utoipa::{IntoParams, ToSchema};
 use crate::api::extract::{Access, VIEWER, read_query};
 use crate::api::problem::Problem;
 use crate::api::state::App;
-use crate::engine::Feed;
+use crate::engine::{Feed, LearnerAddress};
 use crate::input::refusal::Refusal;
 use crate::learner::view_record;
 use crate::learner::wire::Decision;
+use crate::store::LearnerRef;
 
 const MAX_WAIT_SECONDS: f64 = 300.0;
+/// How often a poll makes sure that this replica still owns the learner.
+const OWNERSHIP_CHECK: Duration = Duration::from_secs(5);
 const PAGE: i64 = 1_000;
 /// A page ends early once its stored records are this large.
 const PAGE_BYTES: i64 = 1 << 20;
@@ -53,10 +56,10 @@ pub async fn list_updates(
 ) -> Result<Json<Updates>, Problem> {
     let Poll { cursor, wait_seconds } = read_query(&uri)?;
     let wait = read_wait(wait_seconds)?;
-    let Feed { learner, mut length } = app.engine.subscribe(&access.learner()).await?;
-    let first = cursor.map_or(Some(0), |cursor| cursor.parse().ok());
-    // A cursor beyond the end is from a learner that had this name before, and would hide updates.
-    let first: u64 = first.filter(|&first| first <= *length.borrow()).ok_or_else(|| {
+    let address = access.learner();
+    let Feed { learner, mut length } = app.engine.subscribe(&address).await?;
+    let first = cursor.map_or(Some(0), |cursor| read_cursor(&cursor, learner));
+    let first = first.filter(|&first| first <= *length.borrow()).ok_or_else(|| {
         Refusal::field(
             "/cursor",
             "is not a `next_cursor` of this learner; leave it out to start from the oldest update",
@@ -66,6 +69,7 @@ pub async fn list_updates(
         () = async { drop(length.wait_for(|&length| length > first).await) } => {}
         () = tokio::time::sleep(wait) => {}
         () = app.engine.stopping() => {}
+        () = loss_of(&app, &address) => {}
     }
     let stored = *length.borrow();
     let mut rows = Vec::new();
@@ -78,8 +82,30 @@ pub async fn list_updates(
     let decisions = rows.iter().map(|(_, record)| Ok(view_record(record, None)?.decision));
     Ok(Json(Updates {
         decisions: decisions.collect::<Result<_, Problem>>()?,
-        next_cursor: next.to_string(),
+        next_cursor: write_cursor(next, learner),
     }))
+}
+
+/// Ends once the learner is not served here any more. A replica that has been deposed finds that out
+/// only by asking, and meanwhile the news goes to the new owner.
+async fn loss_of(app: &App, address: &LearnerAddress) {
+    loop {
+        tokio::time::sleep(OWNERSHIP_CHECK).await;
+        if app.engine.locate(address).await.is_err() {
+            return;
+        }
+    }
+}
+
+/// A cursor past the start names its learner. Otherwise one from a learner that had this name before
+/// would hide updates.
+fn write_cursor(next: u64, learner: LearnerRef) -> String {
+    if next == 0 { "0".into() } else { format!("{next}-{:x}", learner.learner_id) }
+}
+
+fn read_cursor(cursor: &str, learner: LearnerRef) -> Option<u64> {
+    let next = cursor.split('-').next()?.parse().ok()?;
+    (cursor == write_cursor(next, learner)).then_some(next)
 }
 
 fn read_wait(text: Option<String>) -> Result<Duration, Refusal> {
