@@ -7,7 +7,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 
 use super::cancellation::RunToCompletion;
-use super::dispatch::dispatch;
+use super::dispatch::{dispatch, is_long_poll};
 use super::response_guard::hold_until_sent;
 use crate::api::auth::Caller;
 use crate::api::extract::RequestContext;
@@ -33,9 +33,15 @@ pub async fn admit(
         return Ok(next.run(request).await);
     }
     let permit = context.tenant.limiter.acquire_concurrency_permit()?;
-    let response = RunToCompletion::new(async move {
+    // A long poll whose client has gone would keep its permit for minutes, to no purpose.
+    let ends_with_its_client = is_long_poll(&request);
+    let response = async move {
         let response = dispatch(&app, &context, address, request, next).await;
         hold_until_sent(permit, response)
-    });
-    Ok(response.await)
+    };
+    // The future is large, so it is boxed either way.
+    Ok(match ends_with_its_client {
+        true => Box::pin(response).await,
+        false => RunToCompletion::new(response).await,
+    })
 }

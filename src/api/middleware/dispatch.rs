@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{MatchedPath, Request};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, Uri};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
@@ -82,7 +82,8 @@ async fn serve_at_owner(
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    let (parts, body) = request.into_parts();
+    let mut may_wait = is_long_poll(&request);
+    let (mut parts, body) = request.into_parts();
     let (bytes, _memory) = app.bodies.read_as_sent(body, Some(&context.tenant), LARGE_BODY).await?;
     let bytes = Bytes::from(bytes);
     let tenant = context.tenant.id;
@@ -104,6 +105,11 @@ async fn serve_at_owner(
                     ProblemType::Unavailable,
                     "the learner's replica has stopped answering; retry with the same id",
                 ).into_response(),
+                // The owner goes on waiting for news, which must not hold up this replica's end.
+                () = app.engine.stopping(), if may_wait => {
+                    (parts.uri, may_wait) = (without_wait(&parts.uri), false);
+                    continue;
+                }
             },
         };
         if is_misdirected(&response) || response.status() == StatusCode::SERVICE_UNAVAILABLE {
@@ -119,11 +125,18 @@ async fn serve_at_owner(
 }
 
 /// A long poll spends its time waiting, and takes a permit itself when it has something to read.
-fn is_long_poll(request: &Request) -> bool {
+pub fn is_long_poll(request: &Request) -> bool {
     request
         .extensions()
         .get::<MatchedPath>()
         .is_some_and(|path| path.as_str().ends_with("/updates"))
+}
+
+/// The same poll, to be answered at once.
+fn without_wait(uri: &Uri) -> Uri {
+    let parameters = uri.query().unwrap_or_default().split('&');
+    let others: Vec<_> = parameters.filter(|one| !one.starts_with("wait_seconds=")).collect();
+    format!("{}?{}", uri.path(), others.join("&")).parse().unwrap_or_else(|_| uri.clone())
 }
 
 fn is_misdirected(response: &Response) -> bool {
