@@ -12,6 +12,8 @@ use crate::kinds::{BUDGET, CONSUMPTION, STOCK, path_of};
 pub enum Broken {
     Lost,
     CountedTwice,
+    OutOfOrder,
+    /// Or in three, where it may have a next one.
     DriverInTwoRides,
     StockExceeded,
     BudgetExceeded,
@@ -20,10 +22,10 @@ pub enum Broken {
 pub type Findings = Vec<(Broken, String)>;
 
 /// One unit of something scarce, held for a time. `kept` of it is never given back.
-struct Hold<When> {
-    of: String,
-    during: (When, When),
-    kept: f64,
+pub struct Hold<When> {
+    pub of: String,
+    pub during: (When, When),
+    pub kept: f64,
 }
 
 pub fn check(traffic: &Traffic, told: &[Vec<Told>]) -> Findings {
@@ -135,7 +137,7 @@ fn against_limits(kind: &str, told: &[Told], log: &[Value]) -> Findings {
 }
 
 /// The most of each thing that was in use at once.
-fn peaks<When: Ord>(holds: impl Iterator<Item = Hold<When>>) -> HashMap<String, f64> {
+pub fn peaks<When: Ord>(holds: impl Iterator<Item = Hold<When>>) -> HashMap<String, f64> {
     let mut steps: Vec<_> = holds
         .flat_map(|Hold { of, during, kept }| {
             [(during.0, 1.0, of.clone()), (during.1, kept - 1.0, of)]
@@ -153,6 +155,6 @@ fn peaks<When: Ord>(holds: impl Iterator<Item = Hold<When>>) -> HashMap<String, 
     peaks
 }
 
-fn is_cancelled(told: &Told) -> bool {
+pub fn is_cancelled(told: &Told) -> bool {
     told.feedback.as_ref().is_some_and(|feedback| feedback["cancelled"] == true)
 }

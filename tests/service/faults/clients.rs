@@ -17,8 +17,9 @@ const CLIENTS_PER_KIND: usize = 3;
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What one client was told about one arrival.
+#[derive(Clone)]
 pub struct Told {
-    /// The first answer, and that to a repeat if one was sent.
+    /// The first answer, and then those to any repeats, with its update if it waited for one.
     pub decisions: Vec<Value>,
     pub feedback: Option<Value>,
     /// The `status` of each answer to the feedback.
@@ -36,7 +37,7 @@ pub struct Traffic {
     is_over: AtomicBool,
 }
 
-struct EndOnDrop<'a>(&'a AtomicBool);
+pub struct EndOnDrop<'a>(pub &'a AtomicBool);
 
 impl Drop for EndOnDrop<'_> {
     fn drop(&mut self) {

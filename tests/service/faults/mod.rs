@@ -1,10 +1,12 @@
-//! Every fault in a seeded order, under retrying clients of every kind.
+//! Every fault in a seeded order, under retrying clients of every kind, and riders who wait.
 //!
 //! `FAULT_ROUNDS` says how often each fault happens, and `FAULT_SEED` in what order.
 
 pub mod checker;
 pub mod clients;
 mod cluster;
+mod queue_checker;
+mod riders;
 
 use std::process::Stdio;
 use std::sync::atomic::Ordering;
@@ -14,11 +16,13 @@ use nix::sys::signal::Signal;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use self::checker::{Broken, check};
 use self::clients::{Told, Traffic};
 use self::cluster::{Cluster, FAULTS};
+use self::queue_checker::{Census, Evidence};
+use self::riders::Dispatchers;
 use crate::harness::*;
 use crate::kinds::{STOCK, path_of};
 use crate::postgres::Postgres;
@@ -31,17 +35,30 @@ fn no_fault_loses_doubles_or_overdraws_anything() {
     faults.shuffle(&mut rng);
     let mut cluster = Cluster::start();
     let traffic = Traffic::new(&cluster.replicas);
-    let told = traffic.run(seed, || {
-        for &fault in &faults {
-            println!("{fault:?}");
-            cluster.suffer(fault, rng.random_range(0..2), &traffic);
-        }
+    let dispatchers = Dispatchers::new(&traffic);
+    let (told, stories) = dispatchers.run(seed, || {
+        traffic.run(seed, || {
+            for &fault in &faults {
+                println!("{fault:?}");
+                cluster.suffer(fault, rng.random_range(0..2), &traffic);
+                dispatchers.await_progress();
+            }
+        })
     });
     let (arrivals, retries) =
         (told.iter().flatten().count(), traffic.retries.load(Ordering::SeqCst));
     println!("{} faults, {arrivals} arrivals, {retries} retries", faults.len());
     assert!(retries > faults.len());
     assert_eq!(check(&traffic, &told), []);
+    for story in stories {
+        let evidence = Evidence::gather(&traffic, story);
+        let (kind, census) = (evidence.story.kind, evidence.census());
+        println!("{kind}: {census:?}");
+        assert_eq!(evidence.check(), [], "{kind}");
+        let Census { served_later, booked, expired, withdrawn, chained, .. } = census;
+        assert!([served_later, booked, expired, withdrawn].iter().all(|&count| count > 0));
+        assert_eq!(chained > 0, kind == "fleet");
+    }
 }
 
 /// Runs `damage` on the database behind the server's back, between rounds of arrivals that are
@@ -109,4 +126,35 @@ fn the_checker_catches_faults_that_are_put_in_on_purpose() {
         FROM journals JOIN learners USING (tenant_id, learner_id) WHERE kind = 'positioning';
         UPDATE learners SET head = 2 * head WHERE kind = 'positioning'";
     assert_eq!(found_after(store_events_twice), [Broken::CountedTwice]);
+}
+
+#[test]
+fn the_checker_of_queues_catches_faults_that_are_put_in_on_purpose() {
+    let replicas = [Server::start()];
+    let traffic = Traffic::new(&replicas);
+    let dispatchers = Dispatchers::new(&traffic);
+    for story in dispatchers.run(1, || dispatchers.await_progress()).1 {
+        let evidence = Evidence::gather(&traffic, story);
+        assert_eq!(evidence.check(), []);
+        let assert_finds = |broken, damage: fn(&mut Evidence)| {
+            let mut damaged = evidence.clone();
+            damage(&mut damaged);
+            // The feed reads the same again, so each fault must be found without the help of that.
+            damaged.feed = damaged.story.updates.clone();
+            let found = damaged.check();
+            assert!(found.iter().any(|(one, _)| *one == broken), "{broken:?} is not in {found:?}");
+        };
+        assert_finds(Broken::Lost, |all| drop(all.story.updates.remove(0)));
+        assert_finds(Broken::Lost, |all| all.story.updates[0]["reason"] = "other".into());
+        assert_finds(Broken::Lost, |all| drop(all.log.remove(0)));
+        assert_finds(Broken::CountedTwice, |all| {
+            all.story.updates.insert(0, all.story.updates[0].clone());
+        });
+        assert_finds(Broken::OutOfOrder, |all| all.story.updates.rotate_left(1));
+        assert_finds(Broken::DriverInTwoRides, |all| {
+            for entry in &mut all.log {
+                entry["feedback"] = Value::Null;
+            }
+        });
+    }
 }
