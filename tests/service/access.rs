@@ -39,8 +39,7 @@ fn each_role_opens_only_its_routes() {
         let is_read =
             (method == "GET" && !path.ends_with("/keys")) || path.ends_with("/evaluations");
         let is_traffic = (method == "PATCH" && path.contains("/options"))
-            || path.contains("/arrivals")
-            || path.contains("/feedback");
+            || ["/arrivals", "/feedback", "/clock", "/moves"].iter().any(|one| path.contains(one));
         if path.ends_with("/quotas") {
             admin.call(&method, &path).expect(403);
         }

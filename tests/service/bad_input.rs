@@ -166,8 +166,10 @@ fn in_an_arrival() {
             (json!({"type": "ride", "at": "2023-02-01 08:00"}), "/at", "with an offset"),
             (json!({"type": "ride", "at": "9999-01-01T00:00:00Z"}), "/at", "1970 to 2199"),
             (json!({"type": "ride", "eligible": ["cab0"]}), "/eligible/0", "did you mean `cab-0`"),
-            (json!({"type": "ride", "exclude": ["cab0"]}), "/exclude/0", "did you mean `cab-0`"),
-            (json!({"weights": {"cab/0": 1}}), "/weights/cab~10", "did you mean `cab-0`"),
+            (json!({"type": "ride", "exclude": [""]}), "/exclude/0", "empty"),
+            (json!({"weights": {"cab/0": 1e155}}), "/weights/cab~10", "must be from"),
+            (json!({"type": "ride", "wait_seconds": -1}), "/wait_seconds", "must be from"),
+            (json!({"type": "ride", "pickup_at": "2199-01-01T00:00:00Z"}), "/pickup_at", "90 days"),
             (json!({"weights": {"cab-0": 1e155}}), "/weights/cab-0", "must be from"),
         ],
     );

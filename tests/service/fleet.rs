@@ -80,7 +80,8 @@ fn bad_requests_name_their_cause_and_store_nothing() {
         ("/arrivals", json!({"pickup": {"lat": 91, "lon": 0}}), "/pickup/lat", "90"),
         ("/arrivals", ride(json!({"value": 1e155})), "/value", "must be from"),
         ("/arrivals", ride(json!({"duration_seconds": -1})), "/duration_seconds", "must be from"),
-        ("/arrivals", ride(json!({"pickup_seconds": {"7": 60}})), "/pickup_seconds/7", "option"),
+        ("/arrivals", ride(json!({"pickup_seconds": {"0": -1}})), "/pickup_seconds/0", "must be"),
+        ("/arrivals", ride(json!({"wait_seconds": 1e9})), "/wait_seconds", "must be from"),
     ]);
 }
 

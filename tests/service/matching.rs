@@ -84,7 +84,7 @@ fn bad_input_names_the_field_and_changes_nothing() {
             "/edges/0/type",
             "did you mean `parcel`",
         ),
-        ("/arrivals", json!({"weights": {"anne": 1}}), "/weights/anne", "did you mean `ann`"),
+        ("/arrivals", json!({"eligible": ["anne"]}), "/eligible/0", "did you mean `ann`"),
         ("/arrivals", json!({}), "/type", "needs a `type`"),
     ]);
 }
