@@ -34,7 +34,7 @@ pub struct Moves {
 /// Advice holds nobody, and moves nobody until a position is reported. It is repeated while its driver is
 /// on the way. A learner that is not a `fleet` answers 409.
 #[utoipa::path(post, path = "/v1/tenants/{tenant}/learners/{learner}/moves", tag = "traffic",
-    request_body = MovesRequest, responses((status = 200, description = "The advice", body = Moves)))]
+    request_body = Option<MovesRequest>, responses((status = 200, description = "The advice", body = Moves)))]
 pub async fn advise_moves(
     State(app): State<App>,
     access: Access<CLIENT>,
