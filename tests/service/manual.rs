@@ -30,6 +30,10 @@ fn play(client: &Client, learner: &str, page: &str) -> usize {
             let reply = client.send(words[0], &words[1].replacen('L', &path_of(learner), 1), &body);
             assert!(reply.status < 300, "{learner}: {comment}: {}", reply.text);
             (requests, answer) = (requests + 1, reply.expect(reply.status));
+            // The answers that are shown have a guide's figures, and a reader is slower than a solver.
+            if words[..2] == ["PUT", "L"] {
+                client.call("POST", &format!("{}/guide", path_of(learner))).expect(200);
+            }
         }
     }
     requests
