@@ -3,6 +3,7 @@
 mod addresses;
 mod admin;
 mod bench;
+mod cab;
 mod client;
 mod compare;
 mod confirm;

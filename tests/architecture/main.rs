@@ -28,6 +28,7 @@ const LAYERS: [(&str, &[&str]); 12] = [
             "api",
             "engine",
             "evaluate",
+            "geo",
             "input",
             "kinds",
             "learner",

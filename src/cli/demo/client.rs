@@ -5,9 +5,10 @@ use axum::Router;
 use axum::body::{Body, to_bytes};
 use axum::http::header::AUTHORIZATION;
 use axum::http::{Method, Request};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tower::ServiceExt;
 
+use crate::learner::Time;
 use crate::learner::wire::Decision;
 
 pub const TENANT: &str = "demo";
@@ -27,6 +28,12 @@ impl DemoClient {
         self.send(Method::POST, &format!("{learner}/feedback"), feedback.to_string())
             .await
             .map(drop)
+    }
+
+    /// Returns the learner's time, which is later than `at` if its clock had already passed that.
+    pub async fn move_clock(&self, learner: &str, at: Time) -> Result<Time> {
+        let (route, body) = (format!("{learner}/clock"), json!({"at": at}).to_string());
+        Ok(serde_json::from_value(self.send(Method::POST, &route, body).await?["at"].take())?)
     }
 
     /// `route` follows `…/learners/`.
