@@ -1,4 +1,5 @@
 //! Times one ride, a joint batch and a guide with 10,000 drivers, for `auto` against `nearest`.
+//! `live` then times such a fleet at work.
 
 use std::time::Instant;
 
@@ -48,7 +49,7 @@ pub fn run() -> Result<()> {
             timings.slowest_guide_seconds
         );
     }
-    Ok(())
+    super::live::run()
 }
 
 fn city(seed: u64) -> City {

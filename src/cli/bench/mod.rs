@@ -4,6 +4,7 @@ mod decisions;
 mod fleet;
 mod floors;
 mod guide;
+mod live;
 mod matching;
 mod rounds;
 mod service;
@@ -29,7 +30,7 @@ pub enum Bench {
     },
     /// Time a decision of each `budgeted` policy in process, against one that has nothing to decide
     Decisions,
-    /// Time a ride, a joint batch and a guide with 10,000 drivers, against `nearest`
+    /// Time rides, a guide, positions, the queue and advice with 10,000 drivers, against `nearest`
     Fleet,
     /// Time `exposure` guides and decisions with 1,000 providers, against `myopic`
     Floors,
