@@ -9,6 +9,7 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from datetime import datetime
 from typing import Any
 
 Json = dict[str, Any]
@@ -40,13 +41,33 @@ class Learner:
     def report(self, arrival_id: str, **feedback: object) -> Json:
         return self._send("POST", "/feedback", {"id": arrival_id, **feedback})
 
-    def _send(self, method: str, route: str, body: Json) -> Json:
+    def updates(self, cursor: str | None = None, wait_seconds: float = 0) -> tuple[list[Json], str]:
+        """The final decisions of arrivals that waited, and the next cursor. Store that once you have acted on them."""
+        query = urllib.parse.urlencode({"wait_seconds": wait_seconds} | ({"cursor": cursor} if cursor else {}))
+        page = self._send("GET", f"/updates?{query}", None, wait_seconds)
+        return page["decisions"], page["next_cursor"]
+
+    def change_options(self, changes: list[Json]) -> list[Json]:
+        """Each change has an option's id and its new fields. The result of one that is refused has an `error`."""
+        return list(self._send("PATCH", "/options", {"options": changes})["results"])
+
+    def moves(self) -> list[Json]:
+        """Where a fleet's idle drivers should go."""
+        return list(self._send("POST", "/moves", {})["moves"])
+
+    def move_clock(self, at: datetime) -> datetime:
+        """Moves an event clock on, and returns the learner's time, which never runs backwards."""
+        answer = self._send("POST", "/clock", {"at": at.isoformat()})
+        return datetime.fromisoformat(answer["at"])
+
+    def _send(self, method: str, route: str, body: Json | None, wait_seconds: float = 0) -> Json:
         # Every attempt sends the same bytes: other content under the same id would be a 409.
-        request = urllib.request.Request(self.url + route, json.dumps(body).encode(), self.headers, method=method)
-        deadline, pause = time.monotonic() + self.patience_seconds, 0.05
+        content = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(self.url + route, content, self.headers, method=method)
+        deadline, pause = time.monotonic() + wait_seconds + self.patience_seconds, 0.05
         while True:
             try:
-                with urllib.request.urlopen(request, timeout=10) as response:
+                with urllib.request.urlopen(request, timeout=wait_seconds + 10) as response:
                     answer: Json = json.load(response)
                     return answer
             except urllib.error.HTTPError as error:

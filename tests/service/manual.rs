@@ -178,5 +178,6 @@ pub fn assert_examples_count_everything_once(root: &Path) {
             stats["arrivals"] == 400 && stats["pending"] == 0 && stats["feedback"] != 0,
             "{stats}"
         );
+        assert!(stats["waiting"] == 0 && stats["timed_out"] == 0, "{stats}");
     }
 }
