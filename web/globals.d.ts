@@ -9,6 +9,7 @@ type Schemas = import("./types").components["schemas"];
 type Totals = Schemas["Totals"] & Pick<Schemas["Stats"], "pending">;
 type ListedLearner = Schemas["ListedLearner"];
 type Budget = Schemas["BudgetStats"];
+type Place = Schemas["Place"];
 type Point = Schemas["Point"];
 type Series = Schemas["Series"];
 type Decision = Schemas["LoggedDecision"];
@@ -19,7 +20,9 @@ type OptionStats = Schemas["OptionStats"] & {
   used?: number;
   price?: number;
   price_per_hour?: number;
-  location?: Schemas["Place"];
+  location?: Place;
+  moving_to?: Place;
+  silent?: boolean;
   worth?: number;
   floor?: number;
   impressions?: number;
@@ -30,7 +33,10 @@ type OptionStats = Schemas["OptionStats"] & {
   mean_demand?: number;
 };
 
-type Stats = Omit<Schemas["Stats"], "options"> & { options: OptionStats[] };
+/** An arrival in the queue, with the place that a fleet adds. */
+type WaitingStats = Schemas["WaitingStats"] & { pickup?: Place };
+
+type Stats = Omit<Schemas["Stats"], "options" | "queue"> & { options: OptionStats[]; queue?: WaitingStats[] };
 
 /** One cell of a fleet's value function, as a GeoJSON feature of its guide. */
 interface Cell {

@@ -10,8 +10,11 @@ const MOST_OPTIONS = 100;
 /** @type {Column} */
 const BUSY = [
   "State",
-  ({ paused, pending, capacity = 1 }) =>
-    paused ? badge("paused", "plain") : pending >= capacity ? badge("busy", "plain") : badge("free", "good"),
+  ({ paused, silent, moving_to, pending, capacity = 1 }) => {
+    if (paused) return badge("paused", "plain");
+    if (silent) return badge("silent", "bad");
+    return pending >= capacity ? badge("busy", "plain") : badge(moving_to ? "moving" : "free", "good");
+  },
 ];
 
 /** @type {Record<string, {title: string, columns: Column[]}>} */

@@ -11,6 +11,7 @@ const WINDOWS = { "15 minutes": 900, "2 hours": 7200, "2 days": 172_800, "30 day
 const RECENT_DECISIONS = 12;
 /** Of a slate or a round, only so many assignments are spelt out. */
 const SHOWN_ASSIGNMENTS = 3;
+const KINDS_WITH_QUEUE = ["fleet", "reusable"];
 
 /** @type {Record<string, string>} */
 const REASONS = {
@@ -18,6 +19,9 @@ const REASONS = {
   budget_exhausted: "No budget covered it",
   held_back: "Held back for a better arrival",
   not_in_plan: "The plan serves none of this type now",
+  waiting: "In the queue, until it is assigned or its time is up",
+  expired: "Its time in the queue ran out",
+  cancelled: "Cancelled while it waited",
 };
 
 /**
@@ -79,13 +83,17 @@ export function learnerView(tenant, learner) {
  * @param {Stats} stats
  * @param {Point | undefined} now
  */
-function figures({ arrivals, assigned, reward, pending, timed_out, guide, fallback }, now) {
+function figures(stats, now) {
+  const { kind, arrivals, assigned, reward, pending, timed_out, waiting, expired, withdrawn, guide, fallback } = stats;
+  /** @type {[string, string, string]} */
+  const queue = ["Waiting", number(waiting), `${number(expired)} expired, ${number(withdrawn)}\u00a0withdrawn`];
   /** @type {[string, Node | string, string][]} */
   const all = [
     ["Arrivals", number(arrivals), `${percent(assigned / arrivals)} assigned`],
     ["Reward", number(reward), `${number(reward / arrivals)} per arrival`],
     ["Latency, p99", milliseconds(now?.latency?.p99_seconds), `median ${milliseconds(now?.latency?.median_seconds)}`],
     ["Open decisions", number(pending), `${number(timed_out)} timed out`],
+    ...(KINDS_WITH_QUEUE.includes(kind) ? [queue] : []),
     [
       "Guide",
       badge(guide.status, guide.status === "ready" ? "good" : guide.status === "failed" ? "bad" : "plain"),
@@ -123,14 +131,16 @@ function assignedText({ assignments }) {
 }
 
 /** @param {Decision} decision */
-function why({ reason, assignments }) {
-  if (!assignments.length) return REASONS[reason ?? ""] ?? reason ?? "";
-  const parts = Object.entries(assignments[0]).filter(([, value]) => typeof value === "number");
-  return parts.map(([name, value]) => `${name.replaceAll("_", " ")} ${number(Number(value))}`).join(" · ");
+function why({ reason, assignments, score, waited_seconds }) {
+  const fields = Object.entries({ waited_seconds, ...(assignments[0] ?? { score }) });
+  const parts = fields
+    .filter(([, value]) => typeof value === "number")
+    .map(([name, value]) => `${name.replaceAll("_", " ")} ${number(Number(value))}`);
+  return [...(reason ? [REASONS[reason] ?? reason] : []), ...parts].join(" · ");
 }
 
 /** @param {Decision} decision */
-function earned({ feedback }) {
-  const counted = feedback.filter(({ cancelled }) => !cancelled);
-  return number(counted.length ? counted.reduce((sum, { reward }) => sum + reward, 0) : null);
+function earned({ feedback, fee }) {
+  const counted = feedback.filter((report) => !report.cancelled || report.fee);
+  return number(counted.length ? counted.reduce((sum, { reward }) => sum + reward, 0) : fee);
 }

@@ -17,7 +17,7 @@ const seconds = (time) => Date.parse(time) / 1000;
  * @param {Step} step
  * @param {keyof Totals} total
  */
-const rise = ([before, after], total) => after[total] - before[total];
+const rise = ([before, after], total) => (after[total] ?? 0) - (before[total] ?? 0);
 
 /** @param {Step} step */
 const minutes = ([before, after]) => (seconds(after.at) - seconds(before.at)) / 60;

@@ -112,6 +112,70 @@ test("each kind has its own view, with live charts", () =>
     await page.waitForFunction((old) => document.querySelector(".tiles dd").textContent !== old, arrivals);
   }));
 
+/** Whether the map has pixels of a mark's own colour. It runs in the page. */
+function isDrawn(mark) {
+  const canvas = document.querySelector("canvas.map");
+  const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${mark}`);
+  const wanted = [...hex.match(/\w\w/g).map((pair) => parseInt(pair, 16)), 255];
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  for (let start = 0; start < data.length; start += 4) {
+    if (wanted.every((value, channel) => data[start + channel] === value)) return true;
+  }
+  return false;
+}
+
+const seeOnMap = (page, mark) => page.waitForFunction(isDrawn, mark, { polling: 500 });
+
+test("the demo's map has waiting riders, bookings and advised moves, in light and dark", () =>
+  signedIn(async (page) => {
+    await page.getByRole("link", { name: "rides" }).click();
+    await see(page, "A free driver is now worth");
+    for (const colorScheme of ["light", "dark"]) {
+      await page.emulateMedia({ colorScheme });
+      await Promise.all(["rider", "booking", "move"].map((mark) => seeOnMap(page, mark)));
+      await save(page, `map-${colorScheme}`);
+    }
+    assert.equal(await page.locator(".warning:visible").count(), 0);
+  }));
+
+test("the page follows riders through the queue, and a driver into silence", () =>
+  signedIn(async (page) => {
+    const [learner, id] = [["queue", "learners", "cabs"], `<img src=x onerror="alert(1)">`];
+    const at = (minutes) => new Date(Date.UTC(2024, 0, 1, 8, minutes)).toISOString();
+    const place = (north) => ({ lat: 40 + north, lon: -74 });
+    const post = (route, body) => send("POST", [...learner, route], body);
+    const drawn = async () => {
+      const marks = ["rider", "booking", "silent", "move"];
+      const found = await Promise.all(marks.map((mark) => page.evaluate(isDrawn, mark)));
+      return marks.filter((_, index) => found[index]);
+    };
+    const tile = page.locator(".tiles .card").filter({ hasText: "Waiting" }).locator("dd");
+    await send("POST", [], { id: "queue" });
+    const options = [{ id, location: place(0) }];
+    const spec = { kind: "fleet", policy: "nearest", clock: "event", max_silence_seconds: 300, options };
+    await send("PUT", learner, spec);
+    await post("clock", { at: at(0) });
+    await page.goto(`${url}/#/queue/cabs`);
+    await see(page, "1 free");
+    assert.deepEqual(await drawn(), []);
+
+    await post("arrivals", { id, pickup: place(0.001), seats: 6, wait_seconds: 120 });
+    await post("arrivals", { id: "later", pickup: place(-0.001), pickup_at: at(50) });
+    await see(page, "1 booked");
+    await see(page, "In the queue");
+    assert.deepEqual(await drawn(), ["rider", "booking"]);
+    assert.deepEqual(await tile.allTextContents(), ["2", "0 expired, 0\u00a0withdrawn"]);
+
+    await post("feedback", { id: "later", cancelled: true });
+    await post("clock", { at: at(10) });
+    for (const text of ["1 silent", "Its time in the queue ran out", "Cancelled while it waited"])
+      await see(page, text);
+    assert.deepEqual(await drawn(), ["silent"]);
+    assert.deepEqual(await tile.allTextContents(), ["0", "1 expired, 1\u00a0withdrawn"]);
+    assert.equal(await page.locator("img").count(), 0);
+    await send("DELETE", ["queue"]);
+  }));
+
 test("a phone needs no sideways scrolling", () =>
   signedIn(async (page) => {
     const width = () => page.evaluate(() => document.documentElement.scrollWidth);
@@ -119,6 +183,7 @@ test("a phone needs no sideways scrolling", () =>
     assert.equal(await width(), PHONE.width);
     await page.getByRole("link", { name: "rides" }).click();
     await see(page, "A free driver is now worth");
+    await seeOnMap(page, "move");
     await save(page, "phone");
     assert.equal(await width(), PHONE.width);
   }, PHONE));
