@@ -14,13 +14,16 @@ tests:
       - { series: 'allotter_guide_failed{tenant="acme",learner="rides"}', values: 0+0x40 }
       - { series: 'allotter_budget_runs_out_early{tenant="acme",learner="rides"}', values: 0+0x40 }
       - { series: 'allotter_floors_at_risk{tenant="acme",learner="rides"}', values: 0+0x40 }
+      - { series: 'allotter_waiting_arrivals{tenant="acme",learner="rides"}', values: 500+0x40 }
+      - { series: 'allotter_arrivals_total{tenant="acme",learner="rides"}', values: 0+100x40 }
+      - { series: 'allotter_expired_total{tenant="acme",learner="rides"}', values: 0+5x40 }
       - { series: 'allotter_omitted_learners', values: 0+0x40 }
       - { series: 'allotter_replicas', values: 1+0x40 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"}) or vector(0)
         eval_time: 40m
         exp_samples: [{ labels: "{}", value: 0 }]
-  # Each of the nine has its cause.
+  # Each of the eleven has its cause.
   - interval: 1m
     input_series:
       - { series: 'allotter_http_request_duration_seconds_count{status="200"}', values: 0+1000x40 }
@@ -33,8 +36,11 @@ tests:
       - { series: 'allotter_guide_failed{tenant="acme",learner="rides"}', values: 1+0x40 }
       - { series: 'allotter_budget_runs_out_early{tenant="acme",learner="rides"}', values: 1+0x40 }
       - { series: 'allotter_floors_at_risk{tenant="acme",learner="rides"}', values: 1+0x40 }
+      - { series: 'allotter_waiting_arrivals{tenant="acme",learner="rides"}', values: 9000+0x40 }
+      - { series: 'allotter_arrivals_total{tenant="acme",learner="rides"}', values: 0+100x40 }
+      - { series: 'allotter_expired_total{tenant="acme",learner="rides"}', values: 0+40x40 }
       - { series: 'allotter_omitted_learners', values: 1+0x40 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"}) or vector(0)
         eval_time: 40m
-        exp_samples: [{ labels: "{}", value: 9 }]
+        exp_samples: [{ labels: "{}", value: 11 }]

@@ -53,6 +53,21 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Providers of {{ $labels.tenant }}/{{ $labels.learner }} may miss their floors."
+      - alert: AllotterQueueNearlyFull
+        expr: max by (tenant, learner) (allotter_waiting_arrivals) > 8000
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The queue of {{ $labels.tenant }}/{{ $labels.learner }} is near 10,000, past which arrivals get a 429."
+      - alert: AllotterArrivalsExpire
+        expr: >
+          max by (tenant, learner) (rate(allotter_expired_total[15m]))
+          / max by (tenant, learner) (rate(allotter_arrivals_total[15m])) > 0.25
+          and max by (tenant, learner) (increase(allotter_expired_total[15m])) >= 10
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over a quarter of the arrivals of {{ $labels.tenant }}/{{ $labels.learner }} wait and get nothing."
       - alert: AllotterLearnersOmitted
         expr: max(allotter_omitted_learners) > 0
         labels: { severity: info }
