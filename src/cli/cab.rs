@@ -67,6 +67,12 @@ impl Cab {
         ]);
     }
 
+    /// Heads straight for the drop-off of a ride that has already begun, once it has finished any other.
+    pub fn finish(&mut self, id: &str, dropoff: Place, at: Time) {
+        let earliest = self.route.back().map_or(self.at, |stop| stop.at);
+        self.route.push_back(Stop { place: dropoff, at: at.max(earliest), ends: Some(id.into()) });
+    }
+
     /// Goes where it is advised to, unless it has a ride.
     pub fn follow(&mut self, advice: &Move) {
         if self.is_idle() {

@@ -73,7 +73,6 @@ impl<'a> Dispatcher<'a> {
             waiting: HashMap::new(),
             cursor: None,
         };
-        dispatcher.cancel_leftovers().await?;
         let stats: Value = dispatcher.get("stats").await?;
         for option in stats["options"].as_array().context("the stats list no drivers")? {
             // A user may have added a driver that has no place.
@@ -82,6 +81,7 @@ impl<'a> Dispatcher<'a> {
             let cab = Cab::new(id.into(), speed_kmh, place, now);
             dispatcher.drivers.insert(id.into(), Driver { cab, silent_until: Time::default() });
         }
+        dispatcher.take_over().await?;
         Ok(dispatcher)
     }
 
@@ -104,17 +104,34 @@ impl<'a> Dispatcher<'a> {
         Ok(())
     }
 
-    /// The demo stores nothing of its own, so nobody would finish the rides of an earlier run. The queue
-    /// goes first, or it would take the drivers that are freed.
-    async fn cancel_leftovers(&self) -> Result<()> {
+    /// The demo stores nothing of its own, so it finds an earlier run's riders in the log. Rides that are
+    /// under way are finished, and riders who still wait are withdrawn.
+    async fn take_over(&mut self) -> Result<()> {
         let route = format!("decisions?last={RECENT_DECISIONS}&limit={RECENT_DECISIONS}");
-        let log: Page<LoggedDecision> = self.get(&route).await?;
-        for status in [DecisionStatus::Waiting, DecisionStatus::Pending] {
-            for logged in log.decisions.iter().filter(|logged| logged.status == status) {
-                self.cancel(&logged.decision.id).await?;
+        let Page::<LoggedDecision> { mut decisions, .. } = self.get(&route).await?;
+        decisions.sort_by_key(|logged| logged.decision.at);
+        for logged in decisions {
+            match logged.status {
+                DecisionStatus::Waiting => self.cancel(&logged.decision.id).await?,
+                // One that cannot be resumed, such as a user's with no drop-off, is left to time out.
+                DecisionStatus::Pending => _ = self.resume(logged),
+                _ => {}
             }
         }
         Ok(())
+    }
+
+    fn resume(
+        &mut self,
+        LoggedDecision { decision, mut arrival, .. }: LoggedDecision,
+    ) -> Option<()> {
+        let assignment = decision.assignments.first()?;
+        let seconds = |field: &str| assignment.details.get(field)?.as_f64();
+        let end =
+            decision.at.plus_seconds(seconds("pickup_seconds")? + seconds("duration_seconds")?);
+        let dropoff = serde_json::from_value(arrival["dropoff"].take()).ok()?;
+        self.drivers.get_mut(&assignment.option)?.cab.finish(&decision.id, dropoff, end);
+        Some(())
     }
 
     /// Moves the cabs on, and reports the rides that they have finished and where they are.
