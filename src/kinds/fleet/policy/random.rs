@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rand::seq::IndexedRandom;
 
-use super::dispatch::{Dispatch, FleetView, RideQuery, Unserved};
+use super::dispatch::{Dispatch, FleetView, Pool, RideQuery, Unserved};
 use super::state::PolicyState;
 use super::strategy::Strategy;
 use crate::geo::Place;
@@ -69,8 +69,10 @@ impl Strategy for Random {
 /// Draws one of the drivers that are not `taken`, and adds it to them.
 fn draw(fleet: FleetView, ride: RideQuery, taken: &mut HashSet<usize>, rng: &mut Rng) -> Dispatch {
     let mut approaches = Vec::new();
-    fleet.approaches(ride, fleet.all_drivers(), |approach| approaches.push(approach));
-    approaches.retain(|approach| !taken.contains(&approach.driver));
+    fleet.approaches(ride.request, &Pool::All, |approach| approaches.push(approach));
+    approaches.retain(|approach| {
+        !taken.contains(&approach.driver) && fleet.may_send(approach.driver, ride, &Pool::All)
+    });
     let &chosen = approaches.choose(rng).ok_or(Unserved::NoDriver)?;
     taken.insert(chosen.driver);
     Ok(Pick::new(

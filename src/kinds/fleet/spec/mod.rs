@@ -159,12 +159,15 @@ impl Spec {
 }
 
 impl Driver {
+    pub fn seats(&self) -> u32 {
+        self.seats.unwrap_or(DEFAULT_SEATS)
+    }
+
     /// Whether its vehicle has so many seats, and all of these tags.
     #[inline]
     pub fn has(&self, seats: u32, tags: &[String]) -> bool {
         let own_tags = self.tags.as_deref().unwrap_or_default();
-        seats <= self.seats.unwrap_or(DEFAULT_SEATS)
-            && tags.iter().all(|tag| own_tags.contains(tag))
+        seats <= self.seats() && tags.iter().all(|tag| own_tags.contains(tag))
     }
 }
 

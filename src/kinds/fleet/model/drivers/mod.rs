@@ -4,12 +4,14 @@
 //! them there. The methods that move drivers therefore take the spec. Everything here is in the same
 //! order as that list.
 
+mod outlook;
 mod record;
 mod rides;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use self::outlook::Outlook;
 pub use self::record::DriverRecord;
 use self::record::StandingAdvice;
 use super::movement::{Movement, Stint};
@@ -32,12 +34,15 @@ pub struct Drivers {
     /// Where each driver would set out from for its next pickup, as a unit vector. Every decision scans
     /// them all, so they have a dense list of their own.
     pub points: Vec<Point>,
+    pub outlooks: Vec<Outlook>,
     /// By the driver's id.
     pub records: IndexMap<String, DriverRecord>,
     pub watch: Watch,
     pub movement: Movement,
     /// No driver has a higher speed of its own. It only bounds a search, so it is not stored.
     top_speed_kmh: f64,
+    /// No driver has fewer seats. That too only spares a search some work.
+    pub fewest_seats: u32,
 }
 
 /// The time, as the tracking of drivers knows it.
@@ -83,7 +88,16 @@ impl Drivers {
         watch: Watch,
         movement: Movement,
     ) -> Self {
-        Self { points, records, watch, movement, top_speed_kmh: top_speed(&spec.options) }
+        let outlooks = outlooks(&spec.options, &records);
+        Self {
+            points,
+            outlooks,
+            records,
+            watch,
+            movement,
+            top_speed_kmh: top_speed(&spec.options),
+            fewest_seats: fewest_seats(&spec.options),
+        }
     }
 
     pub fn keep_time(&mut self, now: Time, clock: Clock) {
@@ -154,7 +168,9 @@ impl Drivers {
             record.declared_location = declared;
         }
         self.points = (0..new.len()).map(|index| self.point_of(new, index)).collect();
+        self.outlooks = outlooks(new, &self.records);
         self.top_speed_kmh = top_speed(new);
+        self.fewest_seats = fewest_seats(new);
     }
 
     /// The drivers with the locations that the latest spec gave them, so that a spec that lists them so
@@ -172,6 +188,7 @@ impl Drivers {
     pub fn put(&mut self, spec: &mut Spec, driver: Driver) -> DriverChange {
         let Driver { location, located_at, .. } = driver;
         self.top_speed_kmh = self.top_speed_kmh.max(driver.speed_kmh.unwrap_or_default());
+        self.fewest_seats = self.fewest_seats.min(driver.seats());
         let known = self.records.get_index_of(&driver.id);
         let index = known.unwrap_or(spec.options.len());
         let mut driver = Driver { location: None, located_at: None, paused: None, ..driver };
@@ -185,8 +202,10 @@ impl Drivers {
                 DriverRecord { heard_at, idle_turn: self.watch.turns, ..DriverRecord::default() };
             self.records.insert(driver.id.clone(), record);
             self.points.push(NOWHERE);
+            self.outlooks.push(Outlook::default());
             spec.options.push(driver);
         }
+        self.outlooks[index] = Outlook::of(&spec.options[index], &self.records[index]);
         if let Some(place) = location {
             self.report_position(spec, index, place, located_at);
         }
@@ -197,6 +216,7 @@ impl Drivers {
         spec.options.remove(index);
         self.records.shift_remove_index(index);
         self.points.remove(index);
+        self.outlooks.remove(index);
         DriverChange::Removed(index)
     }
 
@@ -239,7 +259,13 @@ impl Drivers {
             }
             record.follow(place, at, speed_kmh);
         }
-        self.points[index] = self.point_of(&spec.options, index);
+        self.refresh(&spec.options, index);
+    }
+
+    /// Brings the dense lists up to date with a driver's record.
+    fn refresh(&mut self, listed: &[Driver], index: usize) {
+        self.points[index] = self.point_of(listed, index);
+        self.outlooks[index] = Outlook::of(&listed[index], &self.records[index]);
     }
 
     fn point_of(&self, listed: &[Driver], index: usize) -> Point {
@@ -250,6 +276,18 @@ impl Drivers {
 /// A position with no time of its own is taken to be new.
 fn is_older(located_at: Option<Time>, held: Option<Time>) -> bool {
     located_at.zip(held).is_some_and(|(located_at, held)| located_at < held)
+}
+
+fn outlooks(listed: &[Driver], records: &IndexMap<String, DriverRecord>) -> Vec<Outlook> {
+    listed
+        .iter()
+        .zip(records.values())
+        .map(|(driver, record)| Outlook::of(driver, record))
+        .collect()
+}
+
+fn fewest_seats(listed: &[Driver]) -> u32 {
+    listed.iter().map(Driver::seats).min().unwrap_or(u32::MAX)
 }
 
 fn top_speed(listed: &[Driver]) -> f64 {

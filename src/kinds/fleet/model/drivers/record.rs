@@ -76,6 +76,11 @@ impl DriverRecord {
         self.rides.iter().filter(|ride| !ride.is_over)
     }
 
+    pub(super) fn current_ride_ends_at(&self) -> Option<Time> {
+        let ride = self.unfinished().next()?;
+        Some(ride.end_if_started(ride.started_at?))
+    }
+
     /// How long until it is free, if that can be told. `held` is the ledger's count of its open decisions.
     pub fn seconds_until_free(&self, held: u32, now: Time) -> Option<f64> {
         // It has left and joined again during a ride, or the ride is from before these were tracked.

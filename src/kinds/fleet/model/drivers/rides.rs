@@ -38,7 +38,7 @@ impl Drivers {
             not_before: now,
             is_over: false,
         }));
-        self.points[index] = self.point_of(&spec.options, index);
+        self.refresh(&spec.options, index);
         DriverChange::Moved(index)
     }
 
@@ -105,7 +105,7 @@ impl Drivers {
         }
         record.stint =
             driver.location.filter(|_| record.rides.is_empty()).map(|place| Stint::new(place, now));
-        self.points[index] = self.point_of(&spec.options, index);
+        self.refresh(&spec.options, index);
         Some(DriverChange::Moved(index))
     }
 

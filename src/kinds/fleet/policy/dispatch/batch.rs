@@ -12,7 +12,7 @@ use std::collections::HashSet;
 
 use indexmap::IndexSet;
 
-use super::candidates::candidates;
+use super::candidates::{Pool, candidates};
 use super::ranking::{Candidate, Dispatch, FleetView, Ranking, RideQuery};
 use crate::solve::graph::assignment::best_assignment;
 
@@ -41,16 +41,13 @@ pub fn dispatch_batch<R: Ranking>(
     rankings: &[R],
     goal: Goal,
 ) -> Vec<Dispatch> {
-    // Listing the available drivers first pays only for several rides.
-    let available = (rides.len() > FEW_RIDES).then(|| fleet.available_drivers());
+    let pool = if rides.len() > FEW_RIDES { fleet.available_drivers() } else { Pool::All };
+    // The other rides take one driver each, so no ride needs many more drivers than there are rides.
+    let wanted = rides.len() + SPARE_CANDIDATES;
     let search = |(&ride, ranking): (&RideQuery, &R)| {
-        let (mut found, unserved) = match &available {
-            Some(drivers) => candidates(fleet, ride, ranking, drivers.iter().copied()),
-            None => candidates(fleet, ride, ranking, fleet.all_drivers()),
-        };
-        // The other rides take one driver each, so no ride needs many more drivers than there are rides.
-        move_best_to_front(fleet, &mut found, rides.len() + SPARE_CANDIDATES);
-        found.truncate(rides.len() + SPARE_CANDIDATES);
+        let (mut found, unserved) = candidates(fleet, ride, ranking, &pool, wanted);
+        move_best_to_front(fleet, &mut found, wanted);
+        found.truncate(wanted);
         found.shrink_to_fit();
         (found, unserved)
     };

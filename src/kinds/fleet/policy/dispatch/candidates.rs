@@ -1,4 +1,7 @@
 //! Finds the drivers that may take a ride, by a linear scan.
+//!
+//! The scan ranks every driver within reach from the model's dense lists. Only a driver whose rank is good
+//! enough is then looked up, to see whether it is available and suits the ride.
 
 use super::approach::Approach;
 use super::ranking::{Candidate, FleetView, Ranking, RideQuery, Unserved};
@@ -7,101 +10,135 @@ use crate::kinds::fleet::spec::request::RideRequest;
 
 /// A pickup may pass its limit by this share, which is no more than rounding.
 const ROUNDING: f64 = 1e-9;
+/// The candidates that are too poor are dropped once there are this many more than are wanted.
+const SURPLUS: usize = 8;
+
+/// The drivers that a search looks at.
+pub enum Pool {
+    All,
+    /// Those that are available in time for a pickup, each with the point that it would set out from.
+    /// Listing them pays only for several rides.
+    Available(Vec<(u32, Point)>),
+}
 
 impl FleetView<'_> {
     /// How long until a driver can set out for a pickup, if it may be given a ride now.
     #[inline]
-    pub fn seconds_until_available(&self, driver: usize) -> Option<f64> {
+    fn seconds_until_available(&self, driver: usize) -> Option<f64> {
         let (_, state) = self.context.roster.at(driver);
         let (drivers, now) = (&self.model.drivers, self.context.now);
         let record = (state.free() > 0).then(|| &drivers.records[driver])?;
         record
             .seconds_until_free(state.held, now)
             .filter(|_| !drivers.is_silent(record, self.spec, now))
+            .inspect(|seconds| {
+                debug_assert!((seconds - drivers.outlooks[driver].busy_seconds(now)).abs() < 1e-5);
+            })
     }
 
-    /// The drivers that are available in time for a pickup, each with the point that it would set out from.
-    pub fn available_drivers(&self) -> Vec<(u32, Point)> {
+    pub fn available_drivers(&self) -> Pool {
         let is_soon = |seconds: f64| seconds <= self.spec.max_pickup_seconds;
         let points = (0..).zip(self.model.drivers.points.iter().copied());
-        points
-            .filter(|&(driver, _)| {
-                self.seconds_until_available(driver as usize).is_some_and(is_soon)
-            })
-            .collect()
+        let available = points.filter(|&(driver, _)| {
+            self.seconds_until_available(driver as usize).is_some_and(is_soon)
+        });
+        Pool::Available(available.collect())
     }
 
-    /// All the drivers, in the form that [`Self::available_drivers`] has.
-    pub fn all_drivers(&self) -> impl ExactSizeIterator<Item = (u32, Point)> {
-        self.model.drivers.points.iter().enumerate().map(|(driver, &point)| (driver as u32, point))
+    /// Whether a driver that [`Self::approaches`] has found in this pool may be sent to a ride.
+    #[inline]
+    pub fn may_send(&self, driver: usize, ride: RideQuery, pool: &Pool) -> bool {
+        let is_listed = matches!(pool, Pool::Available(_)) && !ride.request.has_road_time(driver);
+        ride.filter.allows(driver) && (is_listed || self.seconds_until_available(driver).is_some())
     }
 
-    /// The drivers `among` these that may take a ride and are in reach of it: first those that go by the
-    /// straight line, and then those for which the request gives a road time.
-    pub fn approaches(
-        &self,
-        ride: RideQuery,
-        among: impl ExactSizeIterator<Item = (u32, Point)>,
-        mut visit: impl FnMut(Approach),
-    ) {
-        let (spec, request) = (self.spec, ride.request);
-        let mut consider = |driver: usize, way: &dyn Fn(f64) -> (f64, f64)| {
-            let vehicle = &spec.options[driver];
-            if !vehicle.has(request.seats, &request.requires) || !ride.filter.allows(driver) {
-                return;
-            }
-            let Some(busy_seconds) = self.seconds_until_available(driver) else { return };
-            let (km, seconds) = way(spec.speed_of(vehicle) / 3600.0);
+    /// The drivers that suit a ride and would be in time for it: first those that go by the straight line,
+    /// and then those for which the request gives a road time.
+    pub fn approaches(&self, request: &RideRequest, pool: &Pool, mut visit: impl FnMut(Approach)) {
+        let (spec, drivers, now) = (self.spec, &self.model.drivers, self.context.now);
+        let mut near = self.near(request, pool);
+        let suits = |driver: usize| spec.options[driver].has(request.seats, &request.requires);
+        if request.seats > drivers.fewest_seats || !request.requires.is_empty() {
+            near.retain(|&driver| suits(driver as usize));
+        }
+        let seconds_per_km =
+            |driver: usize| 3600.0 / drivers.outlooks[driver].speed_kmh.unwrap_or(spec.speed_kmh);
+        let mut visit_if_in_time = |driver: usize, km: f64, seconds: f64| {
+            let busy_seconds = drivers.outlooks[driver].busy_seconds(now);
             let time_left = spec.max_pickup_seconds - busy_seconds;
             if seconds <= time_left * (1.0 + ROUNDING) {
                 visit(Approach { driver, busy_seconds, drive_seconds: seconds.min(time_left), km });
             }
         };
-        let points = &self.model.drivers.points;
-        for driver in self.near(request, among).into_iter().map(|driver| driver as usize) {
+        for driver in near.into_iter().map(|driver| driver as usize) {
             if !request.has_road_time(driver) {
-                let km = points[driver].km_to(request.pickup_point);
-                consider(driver, &|km_per_second| (km, km / km_per_second));
+                let km = drivers.points[driver].km_to(request.pickup_point);
+                visit_if_in_time(driver, km, km * seconds_per_km(driver));
             }
         }
-        for &(driver, seconds) in &request.road_times {
-            consider(driver, &|km_per_second| (seconds * km_per_second, seconds));
+        for &(driver, seconds) in request.road_times.iter().filter(|(driver, _)| suits(*driver)) {
+            visit_if_in_time(driver, seconds / seconds_per_km(driver), seconds);
         }
     }
 
-    fn near(
-        &self,
-        request: &RideRequest,
-        among: impl ExactSizeIterator<Item = (u32, Point)>,
-    ) -> Vec<u32> {
-        let max_squared_chord = squared_chord_of(self.model.drivers.longest_pickup_km(self.spec));
-        // The processor cannot predict who is near, so this loop has no branch. It writes every driver
-        // to the end of the list, and lengthens the list only for one that is near.
-        let mut near = vec![0; among.len()];
-        let mut count = 0;
-        for (driver, point) in among {
-            near[count] = driver;
-            count += usize::from(point.squared_chord(request.pickup_point) <= max_squared_chord);
+    fn near(&self, request: &RideRequest, pool: &Pool) -> Vec<u32> {
+        let drivers = &self.model.drivers;
+        let reach = squared_chord_of(drivers.longest_pickup_km(self.spec));
+        match pool {
+            Pool::All => {
+                let numbered = drivers.points.iter().enumerate();
+                within(reach, request.pickup_point, numbered.map(|(at, &point)| (at as u32, point)))
+            }
+            Pool::Available(listed) => within(reach, request.pickup_point, listed.iter().copied()),
         }
-        near.truncate(count);
-        near
     }
 }
 
+fn within(
+    max_squared_chord: f64,
+    pickup: Point,
+    drivers: impl ExactSizeIterator<Item = (u32, Point)>,
+) -> Vec<u32> {
+    // The processor cannot predict who is near, so this loop has no branch. It writes every driver
+    // to the end of the list, and lengthens the list only for one that is near.
+    let mut near = vec![0; drivers.len()];
+    let mut count = 0;
+    for (driver, point) in drivers {
+        near[count] = driver;
+        count += usize::from(point.squared_chord(pickup) <= max_squared_chord);
+    }
+    near.truncate(count);
+    near
+}
+
 /// The candidates that a ranking would send, and why the ride is unserved if it gets none of them.
+/// They include the best `wanted`, and all that are as good as one of those.
 pub fn candidates(
     fleet: FleetView,
     ride: RideQuery,
     ranking: &impl Ranking,
-    among: impl ExactSizeIterator<Item = (u32, Point)>,
+    pool: &Pool,
+    wanted: usize,
 ) -> (Vec<Candidate>, Unserved) {
-    let mut accepted = Vec::new();
+    let mut accepted: Vec<Candidate> = Vec::new();
     let mut unserved = Unserved::NoDriver;
-    fleet.approaches(ride, among, |approach| {
+    let (mut least_rank, mut room) = (f64::NEG_INFINITY, 2 * wanted + SURPLUS);
+    fleet.approaches(ride.request, pool, |approach| {
         let candidate = Candidate { approach, rank: ranking.rank(approach) };
+        if candidate.rank < least_rank || !fleet.may_send(approach.driver, ride, pool) {
+            return;
+        }
         match ranking.declines(&candidate) {
             None => accepted.push(candidate),
             Some(reason) => unserved = unserved.or(reason),
+        }
+        if accepted.len() == room {
+            let mut ranks: Vec<f64> = accepted.iter().map(|candidate| candidate.rank).collect();
+            let (_, last_wanted, _) =
+                ranks.select_nth_unstable_by(wanted - 1, |one, other| other.total_cmp(one));
+            least_rank = *last_wanted - ranking.tolerance();
+            accepted.retain(|candidate| candidate.rank >= least_rank);
+            room = 2 * accepted.len() + SURPLUS;
         }
     });
     let unserved = if accepted.is_empty() { unserved } else { Unserved::NoDriver };

@@ -13,6 +13,7 @@ mod single;
 
 pub use self::approach::Approach;
 pub use self::batch::{Goal, dispatch_batch};
+pub use self::candidates::Pool;
 pub use self::explanation::Explanation;
 pub use self::ranking::{
     Candidate, Dispatch, EQUAL_SECONDS, FleetView, Ranking, RideQuery, Unserved,

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rand::seq::IndexedRandom;
 
-use super::candidates::candidates;
+use super::candidates::{Pool, candidates};
 use super::ranking::{Dispatch, FleetView, Ranking, RideQuery};
 use crate::learner::random::Rng;
 
@@ -16,7 +16,7 @@ pub fn dispatch_one(
     ranking: &impl Ranking,
     rng: &mut Rng,
 ) -> Dispatch {
-    let (mut best, unserved) = candidates(fleet, ride, ranking, fleet.all_drivers());
+    let (mut best, unserved) = candidates(fleet, ride, ranking, &Pool::All, 1);
     for tolerance in [ranking.tolerance(), 0.0] {
         let highest = best.iter().map(|candidate| candidate.rank).fold(f64::MIN, f64::max);
         best.retain(|candidate| candidate.rank >= highest - tolerance);
@@ -36,7 +36,7 @@ pub fn dispatch_in_order(
     let mut taken = HashSet::new();
     let mut dispatches = Vec::with_capacity(rides.len());
     for (&ride, ranking) in rides.iter().zip(rankings) {
-        let (found, unserved) = candidates(fleet, ride, ranking, available.iter().copied());
+        let (found, unserved) = candidates(fleet, ride, ranking, &available, taken.len() + 1);
         let left = found.into_iter().filter(|candidate| !taken.contains(&candidate.driver()));
         let best = left.min_by(|one, other| {
             other.rank.total_cmp(&one.rank).then_with(|| one.turn(fleet).cmp(&other.turn(fleet)))
