@@ -36,7 +36,7 @@ pub use self::kind::Adviser;
 pub use self::reports::decisions::view_record;
 pub use self::reports::stats::Stats;
 pub use self::reports::summary::{BudgetStats, Latency, PlannedReward, Summary, Totals};
-pub use self::reports::warnings::{Warning, WarningCode};
+pub use self::reports::warning::{Warning, WarningCode};
 pub use self::requests::option_change::OptionChange;
 pub use self::storage::fingerprint::Fingerprint;
 pub use self::storage::journal::{Archive, DecisionRow, Journal};

@@ -317,7 +317,7 @@ impl Reporting for Budgeted {
 
     fn figures(&self, context: DecisionContext) -> Figures {
         Figures {
-            feature_mismatch: self.model.imported_features.mismatch(&self.model.dictionary),
+            noticed: report::noticed(&self.model),
             ..report::figures(self.spec(), self.policy_state.guide.as_ref(), context)
         }
     }

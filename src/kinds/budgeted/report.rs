@@ -12,6 +12,7 @@ use crate::input::fields::Object;
 use crate::input::limits;
 use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::kind::{BudgetPlan, DecisionContext, Figures, ObjectiveSpan, details};
+use crate::learner::{Warning, WarningCode};
 
 pub fn warnings(policy: &Policy, catalog: &Catalog, model: &Model) -> Vec<String> {
     let spec = &catalog.spec;
@@ -62,6 +63,11 @@ pub fn figures(spec: &Spec, guide: Option<&Guide>, context: DecisionContext) -> 
     };
     let budgets = guide.map(budget_plans).unwrap_or_default();
     Figures { objective_span, budgets, ..Figures::default() }
+}
+
+pub fn noticed(model: &Model) -> Vec<Warning> {
+    let mismatch = model.imported_features.mismatch(&model.dictionary);
+    mismatch.map(|detail| WarningCode::FeaturesUnmatched.with(detail)).into_iter().collect()
 }
 
 pub fn guide_details(guide: &Guide) -> Object {

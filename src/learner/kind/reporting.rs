@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::context::DecisionContext;
 use crate::input::fields::Object;
 use crate::learner::reports::sections::{FloorStats, SupplyStats};
+use crate::learner::reports::warning::Warning;
 use crate::learner::settings::Settings;
 
 /// Nothing here affects a decision. This is the boundary at which a kind's state becomes JSON.
@@ -48,8 +49,8 @@ pub struct Figures {
     pub floors: Option<FloorStats>,
     /// Set if options are used up.
     pub supply: Option<SupplyStats>,
-    /// Says how the features of live arrivals differ from those of history, if they do.
-    pub feature_mismatch: Option<String>,
+    /// What the kind has noticed in its traffic and feedback.
+    pub noticed: Vec<Warning>,
     /// The number of options that may be assigned, though they have not been heard from for long.
     pub quiet_options: usize,
 }

@@ -12,7 +12,7 @@ use crate::solve::stats::interval::Support;
 impl<K: Kind> State<K> {
     pub fn summary(&self, now: Time) -> Summary {
         let State { kind, totals, open_decisions, roster, guide, last_feedback, .. } = self;
-        let Figures { objective_span, budgets, floors, supply, feature_mismatch, quiet_options } =
+        let Figures { objective_span, budgets, floors, supply, noticed, quiet_options } =
             kind.figures(self.context(now));
         Summary {
             policy: kind.policy_name().into(),
@@ -28,7 +28,7 @@ impl<K: Kind> State<K> {
             latency: None,
             floors,
             supply,
-            feature_mismatch,
+            noticed,
             quiet_options,
         }
     }

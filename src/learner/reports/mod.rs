@@ -5,4 +5,5 @@ mod figures;
 pub mod sections;
 pub mod stats;
 pub mod summary;
-pub mod warnings;
+pub mod warning;
+mod warnings;

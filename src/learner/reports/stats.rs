@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::sections::{FloorStats, SupplyStats};
 use super::summary::{BudgetStats, Totals};
-use super::warnings::Warning;
+use super::warning::Warning;
 use crate::input::fields::Object;
 use crate::learner::Time;
 use crate::learner::guide::GuideSummary;

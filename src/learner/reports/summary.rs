@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::sections::{FloorStats, SupplyStats};
+use super::warning::Warning;
 use crate::learner::Time;
 use crate::learner::guide::GuideSummary;
 
@@ -44,8 +45,9 @@ pub struct Summary {
     pub budgets: IndexMap<String, BudgetStats>,
     pub floors: Option<FloorStats>,
     pub supply: Option<SupplyStats>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub feature_mismatch: Option<String>,
+    /// The warnings that only the kind's own state can tell.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub noticed: Vec<Warning>,
     #[serde(default)]
     pub quiet_options: usize,
     /// The learner's own time.

@@ -1,8 +1,6 @@
 //! Warnings: what an operator should look into, judging by a learner's summary.
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
+use super::warning::{Warning, WarningCode};
 use crate::learner::{BudgetStats, GuideStatus, Summary};
 
 /// Feedback counts as stopped once at least this many arrivals have come since the last of it.
@@ -18,23 +16,6 @@ const LEAST_SPENT_SHARE: f64 = 0.1;
 /// A budget with no end to be paced against is warned of once this share is spent.
 const NEARLY_SPENT: f64 = 0.9;
 
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
-pub struct Warning {
-    pub code: WarningCode,
-    pub detail: String,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum WarningCode {
-    FeedbackStopped,
-    GuideFailing,
-    BudgetRunsOutEarly,
-    FloorsAtRisk,
-    FeaturesUnmatched,
-    DriversQuiet,
-}
-
 impl Summary {
     pub fn warnings(&self) -> Vec<Warning> {
         let of_budgets = self.budgets.iter().map(|(name, budget)| {
@@ -46,7 +27,6 @@ impl Summary {
         let at_risk = self.floors.as_ref().map(|floors| floors.at_risk).filter(|&count| count > 0);
         let others = [
             (WarningCode::FeedbackStopped, self.silence()),
-            (WarningCode::FeaturesUnmatched, self.feature_mismatch.clone()),
             (WarningCode::DriversQuiet, self.quiet_drivers()),
             (WarningCode::GuideFailing, self.guide_failure()),
             (
@@ -57,7 +37,12 @@ impl Summary {
             ),
         ];
         let warning = |(code, detail): (_, Option<String>)| Some(Warning { code, detail: detail? });
-        others.into_iter().chain(of_budgets).filter_map(warning).collect()
+        others
+            .into_iter()
+            .chain(of_budgets)
+            .filter_map(warning)
+            .chain(self.noticed.clone())
+            .collect()
     }
 
     fn silence(&self) -> Option<String> {
