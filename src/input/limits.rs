@@ -5,7 +5,7 @@ pub const OPTIONS: usize = 10_000;
 pub const TYPES: usize = 10_000;
 pub const AGENTS: usize = 10_000;
 pub const EDGES: usize = 200_000;
-pub const BUDGETS: usize = 256;
+pub const BUDGETS: usize = 5_000;
 pub const BATCH: usize = 1_000;
 pub const OPEN_DECISIONS: usize = 200_000;
 /// Of all the open decisions together.

@@ -17,12 +17,15 @@ use crate::learner::{Warning, WarningCode};
 pub fn warnings(policy: &Policy, catalog: &Catalog, model: &Model) -> Vec<String> {
     let spec = &catalog.spec;
     let mut warnings = Vec::new();
+    let reserved: HashSet<&String> =
+        spec.options.iter().flat_map(|option| option.max_consumption.keys()).collect();
     with_strategy(policy, |strategy| {
         warnings.extend(strategy.warning(catalog));
-        for (name, _, period) in spec.budgets() {
-            let unreserved = unreserved_budget_warning(spec, name);
-            warnings.extend(unreserved.or_else(|| strategy.budget_warning(spec, name, period)));
-        }
+        let of_budgets = spec.budgets().filter_map(|(name, _, period)| {
+            let unreserved = (!reserved.contains(name)).then(|| unreserved_budget_warning(name));
+            unreserved.or_else(|| strategy.budget_warning(spec, name, period))
+        });
+        warnings.extend(of_budgets.take(limits::REPORTED_FIELDS));
     });
     let groups_in_use: HashSet<_> =
         spec.options.iter().filter_map(|option| option.group.as_ref()).collect();
@@ -39,14 +42,11 @@ pub fn warnings(policy: &Policy, catalog: &Catalog, model: &Model) -> Vec<String
     warnings
 }
 
-fn unreserved_budget_warning(spec: &Spec, name: &str) -> Option<String> {
-    let is_reserved = spec.options.iter().any(|option| option.max_consumption.contains_key(name));
-    (!is_reserved).then(|| {
-        format!(
-            "no option has a `max_consumption` of `{name}`, \
-             so nothing is reserved and it can be overspent"
-        )
-    })
+fn unreserved_budget_warning(name: &str) -> String {
+    format!(
+        "no option has a `max_consumption` of `{name}`, \
+         so nothing is reserved and it can be overspent"
+    )
 }
 
 pub fn figures(spec: &Spec, guide: Option<&Guide>, context: DecisionContext) -> Figures {

@@ -9,8 +9,16 @@ use crate::learner::state::State;
 use crate::learner::{BudgetStats, PlannedReward, Stats, Summary, Time};
 use crate::solve::stats::interval::Support;
 
+/// A summary is stored with every commit, so it has only this many budgets: the most spent ones.
+const SUMMARY_BUDGETS: usize = 256;
+
 impl<K: Kind> State<K> {
     pub fn summary(&self, now: Time) -> Summary {
+        self.summary_with(self.budgets.most_spent(SUMMARY_BUDGETS), now)
+    }
+
+    /// `shown` has the indices of the budgets to include.
+    fn summary_with(&self, shown: Vec<usize>, now: Time) -> Summary {
         let State { kind, totals, open_decisions, roster, guide, last_feedback, .. } = self;
         let Figures { objective_span, budgets, floors, supply, noticed, quiet_options } =
             kind.figures(self.context(now));
@@ -20,7 +28,7 @@ impl<K: Kind> State<K> {
             pending: open_decisions.count(),
             waiting: self.queue.count(),
             options: roster.iter().len(),
-            budgets: self.budget_stats(&budgets),
+            budgets: self.budget_stats(shown, &budgets),
             guide: guide.summary.clone(),
             now,
             planned: self.planned_reward(objective_span),
@@ -34,7 +42,8 @@ impl<K: Kind> State<K> {
     }
 
     pub fn stats(&self, now: Time, queue: Vec<WaitingStats>) -> Stats {
-        let (State { kind, roster, .. }, summary) = (self, self.summary(now));
+        let State { kind, roster, budgets, .. } = self;
+        let summary = self.summary_with((0..budgets.iter().len()).collect(), now);
         let support = self.reward_support();
         let options = (roster.iter().zip(kind.option_details(self.context(now))))
             .map(|((id, state), details)| OptionStats::new(id, state, &support, details));
@@ -65,9 +74,14 @@ impl<K: Kind> State<K> {
         Support::inferred(self.roster.reward_extremes, rewards)
     }
 
-    fn budget_stats(&self, plans: &[BudgetPlan]) -> IndexMap<String, BudgetStats> {
+    fn budget_stats(
+        &self,
+        shown: Vec<usize>,
+        plans: &[BudgetPlan],
+    ) -> IndexMap<String, BudgetStats> {
         let State { budgets, totals, .. } = self;
-        let stats = budgets.iter().enumerate().map(|(index, (name, account))| {
+        let stats = shown.into_iter().map(|index| {
+            let (name, account) = budgets.at(index);
             let plan = plans.get(index).copied().unwrap_or_default();
             let arrivals = (totals.arrivals - account.first_decision) as f64;
             let stats = BudgetStats {

@@ -15,6 +15,11 @@ pub struct Amount(i128);
 impl Amount {
     pub const ZERO: Self = Self(0);
 
+    /// Roughly what share of `whole` it is. It is 0 if that is.
+    pub fn share_of(self, whole: Self) -> f64 {
+        if whole == Self::ZERO { 0.0 } else { self.0 as f64 / whole.0 as f64 }
+    }
+
     pub fn times(self, count: usize) -> Self {
         Self(self.0.saturating_mul(count as i128))
     }

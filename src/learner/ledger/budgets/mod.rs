@@ -84,6 +84,21 @@ impl Budgets {
         (name, account)
     }
 
+    /// The rising indices of the `count` budgets of which the largest shares are spent or reserved.
+    pub fn most_spent(&self, count: usize) -> Vec<usize> {
+        if self.accounts.len() <= count {
+            return (0..self.accounts.len()).collect();
+        }
+        let taken = |account: &Account| (account.spent + account.reserved).share_of(account.amount);
+        let mut ranked: Vec<(f64, usize)> = self.accounts.values().map(taken).zip(0..).collect();
+        ranked.select_nth_unstable_by(count, |one, other| {
+            other.0.total_cmp(&one.0).then(one.1.cmp(&other.1))
+        });
+        let mut indices: Vec<usize> = ranked[..count].iter().map(|&(_, index)| index).collect();
+        indices.sort_unstable();
+        indices
+    }
+
     /// Whether all of `needs`, by budget index, fit together.
     pub fn can_reserve<'a>(
         &self,
