@@ -117,6 +117,7 @@ impl Options for Budgeted {
         BudgetTerms {
             budgets: budgets.collect(),
             charge_on_timeout: spec.charge_on_timeout,
+            reserve: spec.reserve,
             timeout_reward: spec.timeout_reward.within(spec.reward_range),
         }
     }

@@ -98,6 +98,13 @@ pub struct Report<Feedback> {
     pub content: Fingerprint,
 }
 
+impl<Feedback> Report<Feedback> {
+    /// Its consumption in the ledger's exact amounts.
+    pub fn charges(&self) -> Charges {
+        self.consumption.iter().map(|(name, &used)| (name.clone(), used.into())).collect()
+    }
+}
+
 impl<Explanation, Feedback> AssignmentRecord<Explanation, Feedback> {
     /// Whether it still holds its option and its share of the budgets.
     pub fn is_open(&self) -> bool {

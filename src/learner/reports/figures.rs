@@ -87,7 +87,7 @@ impl<K: Kind> State<K> {
             let stats = BudgetStats {
                 amount: account.amount.into(),
                 spent: account.spent.into(),
-                reserved: account.reserved.into(),
+                reserved: account.held().into(),
                 overruns: account.overruns,
                 renews_at: account.renews_at,
                 shadow_price: plan.shadow_price,

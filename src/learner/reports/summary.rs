@@ -85,7 +85,7 @@ pub struct Latency {
 pub struct BudgetStats {
     pub amount: f64,
     pub spent: f64,
-    /// The worst case of the decisions that wait for feedback.
+    /// What the decisions that wait for feedback hold: their worst case, unless `reserve` is `expected`.
     pub reserved: f64,
     /// Reports of more than an option's `max_consumption`, in any period.
     pub overruns: u64,

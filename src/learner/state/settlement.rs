@@ -83,9 +83,9 @@ impl<K: Kind> State<K> {
             self.roster.release(&assignment.option);
             self.roster.credit(&assignment.option, timeout.reward, None);
             self.budgets.release(record.number, &assignment.reserved);
-            if was_charged {
-                self.budgets.spend(record.number, &assignment.reserved);
-            }
+            let used = if was_charged { &assignment.reserved } else { &Charges::new() };
+            self.budgets.spend(record.number, used);
+            self.budgets.learn_usage(used, &assignment.reserved, self.now.seconds_since(record.at));
             self.teach_kind(&record, index, Cause::TimedOut);
         }
         record
@@ -119,13 +119,12 @@ impl<K: Kind> State<K> {
             self.totals.reward += report.reward;
             self.roster.credit_fee(&assignment.option, report.reward);
         }
-        if report.is_fee || !report.cancelled {
-            let consumption = report.consumption.iter();
-            let used: Charges =
-                consumption.map(|(name, &used)| (name.clone(), used.into())).collect();
-            self.budgets.spend(record.number, &used);
-            self.budgets.count_overruns(&used, &assignment.reserved);
-        }
+        let counts = report.is_fee || !report.cancelled;
+        let used = if counts { report.charges() } else { Charges::new() };
+        self.budgets.spend(record.number, &used);
+        self.budgets.count_overruns(&used, &assignment.reserved);
+        let seconds_open = self.now.min(record.deadline).seconds_since(record.at);
+        self.budgets.learn_usage(&used, &assignment.reserved, seconds_open);
     }
 
     /// Tells the kind what feedback says of a decision as a whole.

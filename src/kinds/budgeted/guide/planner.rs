@@ -174,7 +174,8 @@ impl PlanningInputs {
     ) -> Vec<Option<f64>> {
         let limit = |(budget, account): (usize, &Account)| {
             let unspent = f64::from(account.amount - account.spent);
-            let left = unspent - utilisation[budget] * f64::from(account.reserved);
+            let usually_used = utilisation[budget] * f64::from(account.reserved);
+            let left = unspent - usually_used.min(account.held().into());
             Some(PACE_TOLERANCE * left.max(0.0) / arrivals_left[budget]?)
         };
         self.accounts.iter().enumerate().map(limit).collect()

@@ -14,7 +14,7 @@ pub use self::policy::{Expert, Policy, Primal};
 use crate::kinds::shared::arrival_types::TypeSpec;
 use crate::kinds::shared::rewards::{RewardRange, TimeoutReward};
 use crate::learner::kind::KindFeedback;
-use crate::learner::ledger::budgets::Period;
+use crate::learner::ledger::budgets::{Period, Reserve};
 
 /// The most options that one arrival can be given.
 const MAX_SLATE_SIZE: usize = 100;
@@ -53,6 +53,9 @@ pub struct Spec {
     /// Spends a decision's reservation when it times out, so that no delay at all can overspend.
     #[serde(default)]
     pub charge_on_timeout: bool,
+    #[serde(default, skip_serializing_if = "Reserve::is_worst_case")]
+    #[schema(inline)]
+    pub reserve: Reserve,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -20,6 +20,11 @@ impl Amount {
         if whole == Self::ZERO { 0.0 } else { self.0 as f64 / whole.0 as f64 }
     }
 
+    /// Roughly this share of it.
+    pub fn scaled(self, share: f64) -> Self {
+        if share < 1.0 { Self((self.0 as f64 * share) as i128) } else { self }
+    }
+
     pub fn times(self, count: usize) -> Self {
         Self(self.0.saturating_mul(count as i128))
     }

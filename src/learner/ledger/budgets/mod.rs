@@ -8,12 +8,15 @@
 
 mod amount;
 mod period;
+mod usage;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 pub use self::amount::Amount;
 pub use self::period::Period;
+use self::usage::Usage;
 use crate::learner::{Time, Zone};
 
 /// What a kind's spec says about budgets and timeouts.
@@ -25,6 +28,18 @@ pub struct BudgetTerms {
     pub charge_on_timeout: bool,
     /// The reward that a timeout counts, if any.
     pub timeout_reward: Option<f64>,
+    pub reserve: Reserve,
+}
+
+/// What open decisions hold of the budgets.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Reserve {
+    /// Their `max_consumption`, so that no budget can be overspent.
+    #[default]
+    WorstCase,
+    /// What such decisions have gone on to use. A budget is then spent in full, and can be overspent.
+    Expected,
 }
 
 /// The accounts are in the order of the spec, so a budget's index is the same here and in its kind.
@@ -48,15 +63,29 @@ pub struct Account {
     pub renews_at: Option<Time>,
     /// The number of the first decision of the current period.
     pub first_decision: u64,
+    /// It is kept only under [`Reserve::Expected`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    usage: Option<Usage>,
 }
 
 /// Amounts by budget name.
 pub type Charges = Vec<(String, Amount)>;
 
+impl Reserve {
+    pub fn is_worst_case(&self) -> bool {
+        *self == Self::WorstCase
+    }
+}
+
 impl Account {
+    /// What the open decisions keep from new ones.
+    pub fn held(&self) -> Amount {
+        self.usage.map_or(self.reserved, |usage| self.reserved.scaled(usage.share()))
+    }
+
     /// What new decisions may still reserve.
     pub fn available(&self) -> Amount {
-        self.amount - self.spent - self.reserved
+        self.amount - self.spent - self.held()
     }
 
     pub fn has_ended(&self, now: Time) -> bool {
@@ -89,7 +118,7 @@ impl Budgets {
         if self.accounts.len() <= count {
             return (0..self.accounts.len()).collect();
         }
-        let taken = |account: &Account| (account.spent + account.reserved).share_of(account.amount);
+        let taken = |account: &Account| (account.spent + account.held()).share_of(account.amount);
         let mut ranked: Vec<(f64, usize)> = self.accounts.values().map(taken).zip(0..).collect();
         ranked.select_nth_unstable_by(count, |one, other| {
             other.0.total_cmp(&one.0).then(one.1.cmp(&other.1))
@@ -125,6 +154,8 @@ impl Budgets {
                 .swap_remove(&name)
                 .unwrap_or(Account { first_decision: next_decision, ..Account::default() });
             (account.amount, account.period) = (amount.into(), period);
+            account.usage = (budget_terms.reserve == Reserve::Expected)
+                .then(|| account.usage.unwrap_or_default());
             if account.has_ended(now) {
                 account.renew(next_decision);
             }
@@ -169,12 +200,19 @@ impl Budgets {
 
     pub fn count_overruns(&mut self, used: &Charges, reserved: &Charges) {
         for (name, amount) in used {
-            let allowed = reserved
-                .iter()
-                .find(|(budget, _)| budget == name)
-                .map_or(Amount::ZERO, |charge| charge.1);
             if let Some(account) = self.accounts.get_mut(name) {
-                account.overruns += u64::from(*amount > allowed);
+                account.overruns += u64::from(*amount > charge_on(name, reserved));
+            }
+        }
+    }
+
+    /// Learns from a reservation that has ended, after so many seconds.
+    pub fn learn_usage(&mut self, used: &Charges, reserved: &Charges, seconds_open: f64) {
+        for (name, amount) in reserved {
+            if let Some(usage) =
+                self.accounts.get_mut(name).and_then(|account| account.usage.as_mut())
+            {
+                usage.add(charge_on(name, used).into(), (*amount).into(), seconds_open);
             }
         }
     }
@@ -189,4 +227,8 @@ impl Budgets {
             }
         }
     }
+}
+
+fn charge_on(budget: &str, charges: &Charges) -> Amount {
+    charges.iter().find(|(name, _)| name == budget).map_or(Amount::ZERO, |&(_, amount)| amount)
 }
