@@ -15,14 +15,22 @@ const EARLY_SHARE: f64 = 0.85;
 const LEAST_SPENT_SHARE: f64 = 0.1;
 /// A budget with no end to be paced against is warned of once this share is spent.
 const NEARLY_SPENT: f64 = 0.9;
+/// Reservations block a budget if at least so many open decisions hold this share of what is left.
+const MANY_OPEN: usize = 20;
+const BLOCKING_SHARE: f64 = 0.9;
+/// A budget is behind if it has spent under this share of what even pacing would have.
+const SLOW_SHARE: f64 = 0.75;
+/// That is not judged before this share of its arrivals, and so many in all.
+const LEAST_ELAPSED_SHARE: f64 = 0.25;
+const MANY_ARRIVALS: u64 = 500;
 
 impl Summary {
     pub fn warnings(&self) -> Vec<Warning> {
-        let of_budgets = self.budgets.iter().map(|(name, budget)| {
-            (
-                WarningCode::BudgetRunsOutEarly,
-                budget.warning().map(|what| format!("The budget `{name}` {what}.")),
-            )
+        let of_budgets = self.budgets.iter().filter_map(|(name, budget)| {
+            let early = budget.running_out().map(|what| (WarningCode::BudgetRunsOutEarly, what));
+            let (code, what) = early
+                .or_else(|| Some((WarningCode::BudgetUnderspent, self.underspending(budget)?)))?;
+            Some(code.with(format!("The budget `{name}` {what}.")))
         });
         let at_risk = self.floors.as_ref().map(|floors| floors.at_risk).filter(|&count| count > 0);
         let others = [
@@ -67,6 +75,33 @@ impl Summary {
         })
     }
 
+    /// Says why a budget will not be spent, if it will not.
+    fn underspending(&self, budget: &BudgetStats) -> Option<String> {
+        let BudgetStats { amount, spent, reserved, .. } = *budget;
+        let left = amount - spent;
+        if self.pending >= MANY_OPEN
+            && left > LEAST_SPENT_SHARE * amount
+            && reserved >= BLOCKING_SHARE * left
+        {
+            return Some(format!(
+                "will be underspent, since open decisions reserve {} of what is left. Report misses too, \
+                 shorten `feedback_timeout_seconds`, or set `reserve` to `expected`",
+                percent(reserved / left)
+            ));
+        }
+        let elapsed = budget.elapsed.filter(|&elapsed| elapsed >= LEAST_ELAPSED_SHARE)?;
+        let is_behind = spent + reserved < SLOW_SHARE * elapsed * amount;
+        (is_behind && budget.shadow_price == Some(0.0) && self.totals.arrivals >= MANY_ARRIVALS)
+            .then(|| {
+                format!(
+                    "will be underspent, since too few arrivals are given an option that uses it: \
+                 {} is spent after {} of the expected arrivals",
+                    percent(spent / amount),
+                    percent(elapsed)
+                )
+            })
+    }
+
     fn quiet_drivers(&self) -> Option<String> {
         (self.quiet_options > 0).then(|| {
             format!(
@@ -84,9 +119,8 @@ impl Summary {
 }
 
 impl BudgetStats {
-    fn warning(&self) -> Option<String> {
+    fn running_out(&self) -> Option<String> {
         let spent = (self.amount > 0.0).then(|| self.spent / self.amount)?;
-        let percent = |share: f64| format!("{:.0}%", 100.0 * share);
         match self.elapsed {
             Some(elapsed) => (spent >= LEAST_SPENT_SHARE && elapsed < EARLY_SHARE * spent.min(1.0))
                 .then(|| {
@@ -101,11 +135,15 @@ impl BudgetStats {
     }
 }
 
+fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
 #[cfg(test)]
 mod tests {
     use serde_json::json;
 
-    use super::WarningCode::{self, *};
+    use crate::learner::WarningCode::{self, *};
     use crate::learner::tests::{Rig, at, cabs};
 
     fn codes(rig: &Rig) -> Vec<WarningCode> {
