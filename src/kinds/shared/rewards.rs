@@ -28,11 +28,17 @@ const NARROWEST_RANGE: f64 = 1e-100;
 pub struct RewardRange(Option<[f64; 2]>);
 
 /// What a decision that gets no feedback is taken to have earned.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected `lowest`, `unknown` or a number")]
 pub enum TimeoutReward {
+    Named(#[schema(inline)] Silence),
+    Amount(f64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Silence {
     /// For callers who report only clicks or sales.
-    #[default]
     Lowest,
     /// For callers who report everything, and lose some reports.
     Unknown,
@@ -94,10 +100,26 @@ impl RewardRange {
     }
 }
 
+impl Default for TimeoutReward {
+    fn default() -> Self {
+        Self::Named(Silence::Lowest)
+    }
+}
+
 impl TimeoutReward {
+    pub fn check(self, range: RewardRange, check: &mut Check) {
+        if let Self::Amount(reward) = self {
+            check.range("/timeout_reward", reward, range.accepted());
+        }
+    }
+
     /// The reward that a timeout counts, if any.
     pub fn within(self, range: RewardRange) -> Option<f64> {
-        (self == Self::Lowest).then(|| range.lowest())
+        match self {
+            Self::Named(Silence::Lowest) => Some(range.lowest()),
+            Self::Named(Silence::Unknown) => None,
+            Self::Amount(reward) => Some(reward),
+        }
     }
 }
 

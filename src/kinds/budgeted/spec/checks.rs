@@ -23,6 +23,7 @@ impl Spec {
         }
         check.range("/horizon", self.horizon.unwrap_or(1) as f64, 1.0..=limits::MAGNITUDE);
         self.reward_range.check(check);
+        self.timeout_reward.check(self.reward_range, check);
         match self.half_life {
             Some(HalfLife::Arrivals(arrivals)) => {
                 check.range("/half_life/arrivals", arrivals, 1.0..=limits::MAGNITUDE)

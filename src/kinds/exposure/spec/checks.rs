@@ -33,6 +33,7 @@ impl Spec {
             check.range(pointer, count.unwrap_or(1) as f64, 1.0..=limits::MAGNITUDE);
         }
         self.reward_range.check(check);
+        self.timeout_reward.check(self.reward_range, check);
         for (index, option) in self.options.iter().enumerate() {
             check.not_negative(format_args!("/options/{index}/floor"), option.floor as f64);
         }

@@ -21,6 +21,7 @@ impl Spec {
         }
         check.range("/horizon", self.horizon.unwrap_or(1) as f64, 1.0..=limits::MAGNITUDE);
         self.reward_range.check(check);
+        self.timeout_reward.check(self.reward_range, check);
         check_policy(check);
         for (index, option) in self.options.iter().enumerate() {
             self.check_class(format_args!("/options/{index}/class"), option.class.as_ref(), check);

@@ -14,7 +14,6 @@
 
 use crate::kinds::exposure::guide::{IndexPrior, Instance, PlanningInputs, PlanningTask};
 use crate::kinds::exposure::model::{Estimates, RewardStats};
-use crate::kinds::shared::rewards::TimeoutReward;
 use crate::solve::stats::confidence::optimism;
 use crate::solve::stats::effects::{Effects, Sample};
 
@@ -216,7 +215,7 @@ fn fit_effects(inputs: &PlanningInputs, noise: &NoiseModel, lowest_reward: f64) 
 /// By slot: whether all of the provider's means are given, or it has a large and unbiased sample.
 fn well_sampled(task: &PlanningTask) -> Vec<bool> {
     let PlanningInputs { catalog, estimates, .. } = &task.inputs;
-    let is_unbiased = catalog.spec.timeout_reward == TimeoutReward::Unknown
+    let is_unbiased = catalog.spec.timeout_reward.within(catalog.spec.reward_range).is_none()
         || estimates.pending_share() <= MAX_PENDING_SHARE;
     let is_well_sampled = |&provider: &usize| {
         let is_given = catalog.weights.iter().all(|row| row[provider].is_some());
