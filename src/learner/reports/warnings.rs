@@ -45,12 +45,8 @@ impl Summary {
             ),
         ];
         let warning = |(code, detail): (_, Option<String>)| Some(Warning { code, detail: detail? });
-        others
-            .into_iter()
-            .chain(of_budgets)
-            .filter_map(warning)
-            .chain(self.noticed.clone())
-            .collect()
+        let others = others.into_iter().filter_map(warning).chain(self.noticed.iter().cloned());
+        others.chain(of_budgets).collect()
     }
 
     fn silence(&self) -> Option<String> {
