@@ -7,6 +7,8 @@ pub const AGENTS: usize = 10_000;
 pub const EDGES: usize = 200_000;
 pub const BUDGETS: usize = 5_000;
 pub const BATCH: usize = 1_000;
+/// The pieces of feedback that one assignment can have.
+pub const EVENTS: usize = 100;
 pub const OPEN_DECISIONS: usize = 200_000;
 /// Of all the open decisions together.
 pub const OPEN_ASSIGNMENTS: usize = 300_000;

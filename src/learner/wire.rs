@@ -26,6 +26,9 @@ pub struct SharedArrival {
 pub struct SharedFeedback {
     /// The decision's id.
     pub id: String,
+    /// Names one of several things that come of a decision, such as an order after a click. Its reward
+    /// and consumption are added to the decision's, once.
+    pub event: Option<String>,
     /// When it ended. Only a learner on the event clock goes by it.
     pub at: Option<Time>,
     /// What it earned. If absent, a learner counts the weight or gain, or the lowest if it learns rewards.
@@ -163,6 +166,9 @@ pub struct LoggedFeedback {
     pub consumption: IndexMap<String, f64>,
     pub cancelled: bool,
     pub late: bool,
+    /// The events that `reward` and `consumption` include.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<String>,
     /// The kind's own fields, such as `busy_seconds`.
     #[serde(flatten)]
     #[schema(value_type = HashMap<String, Value>)]

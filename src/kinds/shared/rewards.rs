@@ -155,6 +155,11 @@ impl<Report> HeldReports<Report> {
         None
     }
 
+    /// The reports that are held until this deadline.
+    pub fn due_at(&mut self, deadline: Time) -> impl Iterator<Item = &mut Report> {
+        self.reports.range_mut((deadline, 0)..=(deadline, u64::MAX)).map(|(_, report)| report)
+    }
+
     /// Drops the reports, and keeps what is known of how the caller reports.
     pub fn clear(&mut self) {
         self.reports.clear();

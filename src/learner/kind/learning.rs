@@ -67,6 +67,16 @@ pub trait Learning: Deciding {
         settlement: Settlement<Self::Feedback>,
     );
 
+    /// Learns that a later event has changed what a reported assignment earned or used. A kind that
+    /// does not learn its rewards has nothing to do.
+    fn learn_amendment(
+        &mut self,
+        _feedback_context: &Self::FeedbackContext,
+        _option: &str,
+        _amendment: Amendment<Self::Feedback>,
+    ) {
+    }
+
     /// Refuses a file of a well-known sort that must be converted first, and says how. This comes
     /// before any complaint about single columns.
     fn check_history_layout(&self, _table: &Table) -> Result<(), TableError> {
@@ -193,6 +203,16 @@ pub struct Settlement<'a, Feedback> {
     /// Set if the assignment has timed out, either now or before a late report.
     pub timeout: Option<Timeout>,
     pub cause: Cause<'a, Feedback>,
+}
+
+/// An assignment's report, before and after an event was added to it.
+pub struct Amendment<'a, Feedback> {
+    /// The assignment's index in its decision.
+    pub index: usize,
+    pub agent: Option<&'a str>,
+    pub deadline: Time,
+    pub before: &'a Report<Feedback>,
+    pub after: &'a Report<Feedback>,
 }
 
 /// What ended an assignment.

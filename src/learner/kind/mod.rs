@@ -17,7 +17,8 @@ mod reporting;
 pub use self::context::DecisionContext;
 pub use self::deciding::{Choice, Deciding, Pick, Query, Reason};
 pub use self::learning::{
-    Cause, Findings, Hold, KindFeedback, Learning, ReadHistory, RecordOf, Settlement, Stock,
+    Amendment, Cause, Findings, Hold, KindFeedback, Learning, ReadHistory, RecordOf, Settlement,
+    Stock,
 };
 pub use self::options::Options;
 pub use self::planning::{Planner, Planning};

@@ -96,9 +96,31 @@ pub struct Report<Feedback> {
     pub details: Feedback,
     /// The feedback's content, to tell a retry from other feedback on the same assignment.
     pub content: Fingerprint,
+    /// The event that the feedback named.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub event: Option<String>,
+    /// The event and the content of each later feedback that has been added to this.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub later: Vec<(Option<String>, Fingerprint)>,
 }
 
 impl<Feedback> Report<Feedback> {
+    /// The event and the content of each feedback that it is the sum of.
+    pub fn parts(&self) -> impl Iterator<Item = (Option<&str>, Fingerprint)> {
+        let later = self.later.iter().map(|(event, content)| (event.as_deref(), *content));
+        std::iter::once((self.event.as_deref(), self.content)).chain(later)
+    }
+
+    /// Adds a later feedback's amounts.
+    pub fn add(&mut self, later: Self) {
+        self.reward += later.reward;
+        self.lacks_reward &= later.lacks_reward;
+        for (name, used) in later.consumption {
+            *self.consumption.entry(name).or_default() += used;
+        }
+        self.later.push((later.event, later.content));
+    }
+
     /// Its consumption in the ledger's exact amounts.
     pub fn charges(&self) -> Charges {
         self.consumption.iter().map(|(name, &used)| (name.clone(), used.into())).collect()

@@ -51,6 +51,7 @@ pub fn view_record(record: &[u8], arrival: Option<&[u8]>) -> Result<LoggedDecisi
 fn view_report(assignment: AssignmentRecord<Object, Object>) -> Option<LoggedFeedback> {
     let report = assignment.report?;
     Some(LoggedFeedback {
+        events: report.parts().filter_map(|(event, _)| event.map(String::from)).collect(),
         agent: assignment.agent,
         option: assignment.option,
         at: report.at,

@@ -6,13 +6,12 @@ use serde_json::Value;
 
 use super::Machine;
 use super::outcomes::{AssignmentOutcome, check_shape, match_outcomes};
-use super::retries::{ReportContent, is_retried_feedback, other_feedback};
+use super::retries::{ReportContent, is_retried_feedback, other_feedback, reused_event};
 use crate::input::check::Check;
-use crate::input::fields;
 use crate::input::refusal::{Key, Refusal};
-use crate::learner::kind::{Kind, KindFeedback, Reason, RecordOf};
-use crate::learner::ledger::budgets::Charges;
-use crate::learner::ledger::record::Report;
+use crate::input::{fields, limits};
+use crate::learner::kind::{Deciding, Kind, KindFeedback, Learning, Reason, RecordOf};
+use crate::learner::ledger::record::{AssignmentRecord, Report};
 use crate::learner::settings::Clock;
 use crate::learner::state::Change;
 use crate::learner::wire::{Receipt, ReceiptStatus, SharedFeedback};
@@ -20,6 +19,7 @@ use crate::learner::{Archive, Fingerprint, Time};
 
 /// Each report with the index of its assignment.
 type Reports<Feedback> = Vec<(usize, Report<Feedback>)>;
+type Assigned<K> = AssignmentRecord<<K as Deciding>::Explanation, <K as Learning>::Feedback>;
 
 impl<K: Kind> Machine<K> {
     /// Checks feedback against its decision, and records whatever in it is new.
@@ -31,6 +31,11 @@ impl<K: Kind> Machine<K> {
     ) -> Result<Receipt, Refusal> {
         let (shared, own): (SharedFeedback, K::Feedback) = fields::read_both(feedback)?;
         check_shape(&shared, own.describes_round())?;
+        let has_own_fields =
+            || Fingerprint::of_struct(&own) != Fingerprint::of_struct(&K::Feedback::default());
+        if shared.event.is_some() && has_own_fields() {
+            return Err(Refusal::field("/event", "an event has only rewards and consumption"));
+        }
         let (id, now) = (shared.id.clone(), self.time(shared.at, wall));
         // A stored record takes time to read, so it is read twice only where arrivals wait.
         let has_queue = self.state.updates > 0 || !self.state.queue.is_empty();
@@ -91,7 +96,12 @@ impl<K: Kind> Machine<K> {
             return Ok(Receipt { id, status: ReceiptStatus::Duplicate });
         }
         let freed = self.options_for_queue(&record);
-        let only_describes_round_in_time = reports.is_empty() && now <= record.deadline;
+        let is_addition = |(index, _): &(usize, _)| record.assignments[*index].report.is_some();
+        let is_never_late = if reports.is_empty() {
+            now <= record.deadline
+        } else {
+            reports.iter().all(is_addition)
+        };
         self.state.kind.check_feedback(&own, &self.state.roster, &mut check);
         check.finish()?;
 
@@ -107,7 +117,7 @@ impl<K: Kind> Machine<K> {
         self.emit(now, Change::Reported { id: id.clone(), closed, reports, feedback: own });
         self.renew_budgets(now);
         self.offer_options(&freed, now);
-        let is_in_time = is_open || only_describes_round_in_time;
+        let is_in_time = is_open || is_never_late;
         let status = if is_in_time { ReceiptStatus::Recorded } else { ReceiptStatus::Late };
         Ok(Receipt { id, status })
     }
@@ -164,41 +174,94 @@ impl<K: Kind> Machine<K> {
                 consumption: Some(outcome.consumption).filter(|used| !used.is_empty()),
                 cancelled,
             });
-            let known = assignment.report.as_ref().map(|report| report.content);
-            if is_retried_feedback(&record.id, known, content)? {
-                continue;
+            let mut parts = assignment.report.iter().flat_map(Report::parts);
+            let known = parts.find(|&(event, _)| event == feedback.event.as_deref());
+            match known {
+                Some((_, known)) if known == content => continue,
+                Some(_) if cancelled => return Err(other_feedback(&record.id)),
+                Some((event, _)) => return Err(reused_event(&record.id, event)),
+                None => {}
             }
-            self.check_outcome(&outcome, &assignment.reserved, check);
+            self.check_turn(feedback, assignment)?;
+            self.check_outcome(&outcome, assignment, check);
+            let is_addition = assignment.report.is_some();
             let lacks_reward = outcome.reward.is_none() && !cancelled;
             let has_amounts = outcome.reward.is_some() || !outcome.consumption.is_empty();
             let is_repeated = outcome.position.is_none() && !reports.is_empty();
             let is_fee = cancelled && has_amounts && !is_repeated;
             let report = Report {
                 at,
-                reward: if lacks_reward { default_reward() } else { outcome.reward.unwrap_or(0.0) },
+                reward: if lacks_reward && !is_addition {
+                    default_reward()
+                } else {
+                    outcome.reward.unwrap_or(0.0)
+                },
                 lacks_reward,
                 consumption: outcome.consumption.clone(),
                 cancelled,
                 is_fee,
                 details: details.clone(),
                 content,
+                event: feedback.event.clone(),
+                later: Vec::new(),
             };
             reports.push((outcome.assignment, report));
         }
         Ok(reports)
     }
 
-    fn check_outcome(&self, outcome: &AssignmentOutcome, reserved: &Charges, check: &mut Check) {
+    /// Refuses new feedback that cannot follow what an assignment has had so far.
+    fn check_turn(
+        &self,
+        feedback: &SharedFeedback,
+        assignment: &Assigned<K>,
+    ) -> Result<(), Refusal> {
+        let Some(report) = &assignment.report else {
+            let is_in_use = self
+                .state
+                .roster
+                .get(&assignment.option)
+                .is_some_and(|option| option.capacity < u32::MAX);
+            return match &feedback.event {
+                Some(event) if is_in_use => Err(Refusal::Conflict(format!(
+                    "the event `{event}` would free `{}`, so it must follow the decision's own feedback",
+                    assignment.option
+                ))),
+                _ => Ok(()),
+            };
+        };
+        if report.cancelled || feedback.cancelled {
+            return Err(other_feedback(&feedback.id));
+        }
+        let mut check = Check::default();
+        check.at_most("/event", "events", report.parts().count() + 1, limits::EVENTS);
+        check.finish()
+    }
+
+    fn check_outcome(
+        &self,
+        outcome: &AssignmentOutcome,
+        assignment: &Assigned<K>,
+        check: &mut Check,
+    ) {
         let budgets = &self.state.budgets;
         let prefix =
             outcome.position.map(|position| format!("/outcomes/{position}")).unwrap_or_default();
         if let Some(reward) = outcome.reward {
-            check.range(format_args!("{prefix}/reward"), reward, self.state.kind.reward_range());
+            let (pointer, range) =
+                (format_args!("{prefix}/reward"), self.state.kind.reward_range());
+            match assignment.report.as_ref().map(|earlier| earlier.reward + reward) {
+                None => check.range(pointer, reward, range),
+                Some(total) if range.contains(&total) => {}
+                Some(total) => check.fail(pointer, || {
+                    format!("would bring the reward to {total}, which is outside `reward_range`")
+                }),
+            }
         }
         for (name, &used) in outcome.consumption {
             let pointer = format_args!("{prefix}/consumption/{}", Key(name));
             // A budget that has been removed since the decision is still known to it.
-            let was_reserved = reserved.iter().any(|(budget, _)| budget == name);
+            let was_reserved = assignment.reserved.iter().any(|(budget, _)| budget == name);
             if budgets.index_of(name).is_none() && !was_reserved {
                 check.unknown(pointer, "budget", name, budgets.iter().map(|(name, _)| name));
             }

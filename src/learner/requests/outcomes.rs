@@ -26,6 +26,14 @@ pub fn check_shape(feedback: &SharedFeedback, describes_round: bool) -> Result<(
     let mut check = Check::default();
     check.id("/id", &feedback.id);
     check.amount("/reward", feedback.reward.unwrap_or_default());
+    if let Some(event) = &feedback.event {
+        check.id("/event", event);
+        if feedback.cancelled {
+            check.fail("/event", || {
+                "a cancellation is not an event; send a refund as a negative `reward`".into()
+            });
+        }
+    }
     let Some(outcomes) = &feedback.outcomes else { return check.finish() };
     if outcomes.is_empty() && !describes_round {
         check.fail("/outcomes", || "must not be empty".into());

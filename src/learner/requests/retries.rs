@@ -94,3 +94,15 @@ pub fn reused_id(id: &str) -> Refusal {
 pub fn other_feedback(id: &str) -> Refusal {
     Refusal::Conflict(format!("the decision `{id}` already has other feedback"))
 }
+
+/// The same, for two that name the same event, or that both name none.
+pub fn reused_event(id: &str, event: Option<&str>) -> Refusal {
+    Refusal::Conflict(match event {
+        Some(event) => {
+            format!("the decision `{id}` already has other feedback for the event `{event}`")
+        }
+        None => {
+            format!("the decision `{id}` already has other feedback; to add to it, name an `event`")
+        }
+    })
+}

@@ -5,9 +5,9 @@
 //! that late feedback takes back.
 
 use super::State;
-use crate::learner::kind::{Cause, Kind, KindFeedback, RecordOf, Settlement};
+use crate::learner::kind::{Amendment, Cause, Kind, KindFeedback, RecordOf, Settlement};
 use crate::learner::ledger::budgets::Charges;
-use crate::learner::ledger::record::{Report, Timeout};
+use crate::learner::ledger::record::{AssignmentRecord, Report, Timeout};
 use crate::learner::reports::summary::LastFeedback;
 
 impl<K: Kind> State<K> {
@@ -55,6 +55,10 @@ impl<K: Kind> State<K> {
             self.teach_feedback(&record, feedback);
         }
         for (index, report) in reports {
+            if record.assignments[index].report.is_some() {
+                self.add_to_report(&mut record, index, report);
+                continue;
+            }
             self.book_report(&record, index, &report);
             let cause = if report.cancelled {
                 Cause::Cancelled { feedback }
@@ -125,6 +129,39 @@ impl<K: Kind> State<K> {
         self.budgets.count_overruns(&used, &assignment.reserved);
         let seconds_open = self.now.min(record.deadline).seconds_since(record.at);
         self.budgets.learn_usage(&used, &assignment.reserved, seconds_open);
+    }
+
+    /// Books a later event of an assignment that has been reported, and tells the kind its new totals.
+    fn add_to_report(
+        &mut self,
+        record: &mut RecordOf<K>,
+        index: usize,
+        later: Report<K::Feedback>,
+    ) {
+        let AssignmentRecord { agent, option, reserved, report: Some(report), .. } =
+            &mut record.assignments[index]
+        else {
+            return;
+        };
+        let before = report.clone();
+        self.totals.reward += later.reward;
+        self.budgets.spend(record.number, &later.charges());
+        let has_consumption = !later.consumption.is_empty();
+        report.add(later);
+        if has_consumption {
+            self.budgets.count_overruns(&report.charges(), reserved);
+        }
+        self.roster.credit(option, Some(report.reward), Some(before.reward));
+        if record.number >= self.fresh_start.first_decision {
+            let amendment = Amendment {
+                index,
+                agent: agent.as_deref(),
+                deadline: record.deadline,
+                before: &before,
+                after: report,
+            };
+            self.kind.learn_amendment(&record.feedback_context, option, amendment);
+        }
     }
 
     /// Tells the kind what feedback says of a decision as a whole.
