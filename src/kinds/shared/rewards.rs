@@ -17,6 +17,10 @@ use crate::solve::stats::interval::Extremes;
 const SUCCESSES_ONLY_SHARE: f64 = 0.5;
 /// That share is an exponential moving average over about so many assignments.
 const SILENCE_WINDOW: f64 = 200.0;
+/// After the first timeout, failures take about this many timeouts' lengths to catch up with successes.
+const CATCH_UP_TIMEOUTS: f64 = 1.5;
+/// With a larger share of late reports, too many of the rewards that timeouts assume are wrong.
+const STEADY_LATE_SHARE: f64 = 0.05;
 /// Beyond this many, reports count at once, so that memory stays bounded.
 const MAX_HELD_REPORTS: usize = 100_000;
 /// A narrower range of rewards could not be divided by.
@@ -55,6 +59,14 @@ pub struct HeldReports<Report> {
     /// By deadline, and then in the order in which they came.
     reports: BTreeMap<(Time, u64), Report>,
     count: u64,
+    /// The share of the latest settlements that were reports after a timeout.
+    #[serde(default)]
+    late_share: f64,
+    /// From the first timeout until then, failures come whose successes have been counted already.
+    #[serde(default)]
+    catching_up_until: Option<Time>,
+    #[serde(default)]
+    is_catching_up: bool,
 }
 
 impl RewardRange {
@@ -125,18 +137,31 @@ impl TimeoutReward {
 
 impl<Report> Default for HeldReports<Report> {
     fn default() -> Self {
-        Self { silent_share: 0.0, reports: BTreeMap::new(), count: 0 }
+        Self {
+            silent_share: 0.0,
+            reports: BTreeMap::new(),
+            count: 0,
+            late_share: 0.0,
+            catching_up_until: None,
+            is_catching_up: false,
+        }
     }
 }
 
 impl<Report> HeldReports<Report> {
     /// Keeps track of how often the caller is silent. It must see every settlement.
     pub fn watch<Feedback>(&mut self, settlement: &Settlement<Feedback>) {
-        let is_silent = match (&settlement.cause, settlement.timeout) {
-            (Cause::TimedOut, Some(timeout)) => timeout.reward.is_some(),
-            (Cause::Reported { .. }, None) => false,
+        self.late_share += (f64::from(settlement.is_late()) - self.late_share) / SILENCE_WINDOW;
+        let (is_silent, now) = match (&settlement.cause, settlement.timeout) {
+            (Cause::TimedOut, Some(timeout)) => (timeout.reward.is_some(), settlement.deadline),
+            (Cause::Reported { report, .. }, None) => (false, report.at),
             _ => return,
         };
+        if is_silent {
+            let seconds = CATCH_UP_TIMEOUTS * now.seconds_since(settlement.decided_at);
+            self.catching_up_until.get_or_insert(now.plus_seconds(seconds));
+        }
+        self.is_catching_up = self.catching_up_until.is_some_and(|end| now < end);
         self.silent_share += (f64::from(is_silent) - self.silent_share) / SILENCE_WINDOW;
     }
 
@@ -153,6 +178,11 @@ impl<Report> HeldReports<Report> {
         self.count += 1;
         self.reports.insert((settlement.deadline, self.count), report);
         None
+    }
+
+    /// Whether rewards come as a fair sample, so that a run of low or high ones is a sign of change.
+    pub fn is_steady(&self) -> bool {
+        !self.is_catching_up && self.late_share < STEADY_LATE_SHARE
     }
 
     /// The reports that are held until this deadline.

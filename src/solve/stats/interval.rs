@@ -46,6 +46,13 @@ impl Extremes {
         self.0 = Some((lowest.min(value), highest.max(value)));
     }
 
+    /// Follows a value that now counts as another. If it was an extreme, the new one must be too.
+    pub fn replace(&mut self, from: f64, to: f64) {
+        let replaced = |extreme: f64| if extreme == from { to } else { extreme };
+        self.0 = self.0.map(|(lowest, highest)| (replaced(lowest), replaced(highest)));
+        self.add(to);
+    }
+
     pub fn get(self) -> Option<(f64, f64)> {
         self.0
     }
