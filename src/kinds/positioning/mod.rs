@@ -31,8 +31,8 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options, Planner,
-    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
+    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
@@ -170,7 +170,16 @@ impl Learning for Positioning {
         option: &str,
         settlement: Settlement<Feedback>,
     ) {
-        self.model.learn_settlement(option, &settlement);
+        self.model.learn_settlement(option, &settlement, &self.spec);
+    }
+
+    fn learn_amendment(
+        &mut self,
+        _: &FeedbackContext,
+        option: &str,
+        amendment: Amendment<Feedback>,
+    ) {
+        self.model.learn_amendment(option, &amendment);
     }
 
     fn history_columns(&self, _: &Table) -> Vec<String> {
@@ -234,7 +243,11 @@ impl Reporting for Positioning {
 
     fn figures(&self, _: DecisionContext) -> Figures {
         // The objective covers one round.
-        Figures { objective_span: ObjectiveSpan::Arrivals(Some(1.0)), ..Figures::default() }
+        Figures {
+            objective_span: ObjectiveSpan::Arrivals(Some(1.0)),
+            noticed: self.model.noticed(),
+            ..Figures::default()
+        }
     }
 
     fn guide_details(&self, _: DecisionContext) -> Object {

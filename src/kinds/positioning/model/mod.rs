@@ -10,13 +10,17 @@ use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
 pub use self::zone::ZoneStats;
-use super::spec::{Feedback, MAX_TYPE_ZONES, MAX_TYPES, Spec};
+use super::spec::{Feedback, MAX_TYPE_ZONES, MAX_TYPES, Policy, Spec};
 use crate::input::check::Check;
 use crate::input::limits;
 use crate::input::refusal::Key;
+use crate::kinds::shared::change_detection::{Baseline, DetectedChange};
+use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::reindex::keep_ids;
+use crate::kinds::shared::rewards::RewardRange;
 use crate::kinds::shared::traffic::UNTYPED;
-use crate::learner::kind::{Cause, Settlement};
+use crate::learner::Warning;
+use crate::learner::kind::{Amendment, Cause, Settlement};
 use crate::learner::ledger::roster::Roster;
 use crate::solve::stats::confidence::RunningStats;
 use crate::solve::stats::interval::Extremes;
@@ -38,12 +42,18 @@ pub struct Model {
     /// Of the requests in all zones.
     #[serde(default)]
     pub reward_extremes: Extremes,
+    /// Each reward's key is its zone's id.
+    #[serde(default)]
+    outliers: OutlierGuard<String>,
+    #[serde(default)]
+    latest_change: Option<DetectedChange>,
 }
 
 impl Model {
     /// Keeps what is known of the zones and types that `spec` still has, and adds its new ones.
     pub fn configure(&mut self, spec: &Spec) {
         let removed = keep_ids(&mut self.zones, spec.options.iter().map(|option| &option.id));
+        self.outliers.rekey(|id| self.zones.contains_key(id).then(|| id.clone()));
         self.former_zones.extend(removed.into_keys());
         self.former_zones.drain(..self.former_zones.len().saturating_sub(limits::OPTIONS));
         if !spec.types.is_empty() {
@@ -104,12 +114,52 @@ impl Model {
 
     /// Learns what an agent earned in the zone with this id. An agent that got no request, or was
     /// never reported, says nothing of what a request pays.
-    pub fn learn_settlement(&mut self, zone_id: &str, settlement: &Settlement<Feedback>) {
+    pub fn learn_settlement(
+        &mut self,
+        zone_id: &str,
+        settlement: &Settlement<Feedback>,
+        spec: &Spec,
+    ) {
         if let Cause::Reported { report, .. } = settlement.cause
             && !report.lacks_reward
             && let Some(zone) = self.zones.get_index_of(zone_id)
         {
-            self.add_reward(zone, report.reward);
+            let reward = self.add_reward(zone, report.reward);
+            if matches!(spec.policy, Policy::Auto {}) {
+                self.watch_for_collapse(zone, reward);
+            }
+        }
+    }
+
+    pub fn learn_amendment(&mut self, zone_id: &str, amendment: &Amendment<Feedback>) {
+        let Some(zone) = self.zones.get_index_of(zone_id) else { return };
+        if !amendment.before.lacks_reward {
+            let learnt = self.outliers.retract(amendment.before.reward, |id| id == zone_id);
+            self.zones[zone].rewards.remove(learnt);
+        }
+        if !amendment.after.lacks_reward {
+            self.add_reward(zone, amendment.after.reward);
+        }
+    }
+
+    pub fn noticed(&self) -> Vec<Warning> {
+        let change =
+            self.latest_change.as_ref().and_then(|change| change.warning(self.observations));
+        change.into_iter().chain(self.outliers.warning()).collect()
+    }
+
+    /// A zone whose requests have come to pay far less keeps only its rewards since then.
+    fn watch_for_collapse(&mut self, zone: usize, reward: f64) {
+        let Some((id, stats)) = self.zones.get_index_mut(zone) else { return };
+        let baseline = Baseline::of(
+            &stats.rewards,
+            RewardRange::default().given_or_seen(self.reward_extremes),
+        );
+        if let Some(recent) = stats.collapse.watch_for_collapse(reward, baseline) {
+            self.latest_change =
+                Some(DetectedChange::new(id, baseline, &recent, self.observations));
+            self.outliers.rekey(|other| (other != id).then(|| other.clone()));
+            stats.rewards = recent;
         }
     }
 
@@ -122,9 +172,18 @@ impl Model {
         self.observations += 1;
     }
 
-    fn add_reward(&mut self, zone: usize, reward: f64) {
+    /// Returns the amount that is learnt, which is less for an outlier.
+    fn add_reward(&mut self, zone: usize, reward: f64) -> f64 {
+        let id = || self.zones.keys()[zone].clone();
+        let (reward, corrections) = self.outliers.admit(reward, id);
+        for Correction { key, from, to } in corrections {
+            self.zones[&key].rewards.remove(from);
+            self.zones[&key].rewards.add(to);
+            self.reward_extremes.replace(from, to);
+        }
         self.zones[zone].rewards.add(reward);
         self.reward_extremes.add(reward);
         self.observations += 1;
+        reward
     }
 }

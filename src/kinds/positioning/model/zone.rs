@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::input::limits;
+use crate::kinds::shared::change_detection::Cusum;
 use crate::solve::stats::confidence::RunningStats;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct ZoneStats {
     /// What the requests that were served have paid.
     pub rewards: RunningStats,
+    #[serde(default)]
+    pub(super) collapse: Cusum,
     /// Over rounds of all types.
     pub demand: DemandCounts,
     #[serde(rename = "by_type")]
