@@ -38,8 +38,8 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
-    Planner, Planning, Query, Queueing, ReadHistory, Reason, Reporting, Settlement, Stock,
+    Amendment, Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan,
+    Options, Planner, Planning, Query, Queueing, ReadHistory, Reason, Reporting, Settlement, Stock,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -223,6 +223,15 @@ impl Learning for Exposure {
         self.model.learn_settlement(&self.catalog, decision, option, &settlement);
     }
 
+    fn learn_amendment(
+        &mut self,
+        decision: &FeedbackContext,
+        option: &str,
+        amendment: Amendment<Feedback>,
+    ) {
+        self.model.learn_amendment(&self.catalog, decision, option, &amendment);
+    }
+
     fn history_columns(&self, _: &Table) -> Vec<String> {
         History::COLUMNS.map(String::from).into()
     }
@@ -320,6 +329,7 @@ impl Reporting for Exposure {
         Figures {
             objective_span: ObjectiveSpan::Arrivals(phase_arrivals),
             floors: Some(floors),
+            noticed: self.model.estimates.noticed(),
             ..Figures::default()
         }
     }

@@ -1,10 +1,14 @@
 //! Sufficient statistics of the rewards and the traffic, in the user's own units.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::kinds::exposure::spec::{Catalog, Pair, SpecChange};
+use crate::kinds::shared::change_detection::{Baseline, Cusum, DetectedChange};
+use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::traffic::{Counts, Pace, UNTYPED};
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Warning, Zone};
 use crate::solve::stats::interval::Extremes;
 
 /// What arrivals, feedback and history have taught. Types and providers are in the spec's order.
@@ -25,6 +29,13 @@ pub struct Estimates {
     pub traffic: Counts,
     /// The recent rate of arrivals.
     pub pace: Pace,
+    /// These two are by the indices of type and provider.
+    #[serde(default)]
+    pub outliers: OutlierGuard<(usize, usize)>,
+    #[serde(default)]
+    collapses: BTreeMap<(usize, usize), Cusum>,
+    #[serde(default)]
+    latest_change: Option<DetectedChange>,
 }
 
 /// The rewards of one provider with one type. It is stored as a tuple, since there are many.
@@ -49,6 +60,12 @@ impl RewardStats {
             sum_of_squares: times * reward * reward,
             pending: 0,
         });
+    }
+
+    /// Makes a reward that has been counted count as another amount.
+    pub fn replace(&mut self, from: f64, to: f64) {
+        self.add(from, -1.0);
+        self.add(to, 1.0);
     }
 
     /// Adds the rewards of `other`, but not its pending impressions.
@@ -104,6 +121,10 @@ impl Estimates {
         self.rewards = change.types.carry(rows, empty_row);
         self.arrivals = change.types.carry(std::mem::take(&mut self.arrivals), || 0);
         self.widen_extremes_to_weights(new);
+        self.outliers.rekey(|&(arrival_type, provider)| {
+            change.types.new_index(arrival_type).zip(change.providers.new_index(provider))
+        });
+        self.collapses.clear();
     }
 
     fn widen_extremes_to_weights(&mut self, catalog: &Catalog) {
@@ -129,13 +150,56 @@ impl Estimates {
         stats.pending = stats.pending.saturating_sub(1);
     }
 
-    pub fn add_reward(&mut self, pair: Pair, reward: f64) {
+    /// Returns the amount that is learnt, which is less for an outlier.
+    pub fn add_reward(&mut self, catalog: &Catalog, pair: Pair, mut reward: f64) -> f64 {
+        if catalog.spec.reward_range.is_open() {
+            let corrections;
+            (reward, corrections) =
+                self.outliers.admit(reward, || (pair.arrival_type, pair.provider));
+            for Correction { key: (arrival_type, provider), from, to } in corrections {
+                self.rewards[arrival_type][provider].replace(from, to);
+                self.extremes.replace(from, to);
+                self.widen_extremes_to_weights(catalog);
+            }
+        }
         self.count_reward(pair, reward, 1.0);
+        reward
     }
 
-    /// Takes back the reward that a timeout assumed.
+    /// A pair that has come to earn far less keeps only its rewards since then.
+    pub fn watch_for_collapse(&mut self, catalog: &Catalog, pair: Pair, reward: f64) {
+        let (stats, key) = (*self.stats_mut(pair), (pair.arrival_type, pair.provider));
+        let baseline = Baseline {
+            count: stats.count,
+            mean: stats.mean().unwrap_or_default(),
+            variance: stats.squared_deviations() / stats.count,
+            range: self.reward_range(catalog),
+        };
+        let Some(recent) =
+            self.collapses.entry(key).or_default().watch_for_collapse(reward, baseline)
+        else {
+            return;
+        };
+        let id = &catalog.spec.options[pair.provider].id;
+        self.latest_change =
+            Some(DetectedChange::new(id, baseline, &recent, self.observed_rewards));
+        self.outliers.rekey(|&other| (other != key).then_some(other));
+        let (count, sum) = (recent.count() as f64, recent.sum());
+        let sum_of_squares = recent.squared_deviations() + sum * sum / count;
+        *self.stats_mut(pair) = RewardStats { count, sum, sum_of_squares, ..stats };
+    }
+
+    /// Takes back a reward that a timeout assumed, or that an event has changed.
     pub fn retract_reward(&mut self, pair: Pair, reward: f64) {
-        self.count_reward(pair, reward, -1.0);
+        let learnt =
+            self.outliers.retract(reward, |&key| key == (pair.arrival_type, pair.provider));
+        self.count_reward(pair, learnt, -1.0);
+    }
+
+    pub fn noticed(&self) -> Vec<Warning> {
+        let change =
+            self.latest_change.as_ref().and_then(|change| change.warning(self.observed_rewards));
+        change.into_iter().chain(self.outliers.warning()).collect()
     }
 
     fn count_reward(&mut self, pair: Pair, reward: f64, times: f64) {

@@ -10,8 +10,10 @@ use crate::input::rewards::reward_in;
 use crate::input::spelling::Suggestions;
 use crate::input::table::{Table, TableError};
 use crate::kinds::exposure::spec::Catalog;
+use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::traffic::{PastArrivals, UNTYPED};
 use crate::learner::{Time, Zone};
+use crate::solve::stats::interval::Extremes;
 
 /// A history file, reduced to what it adds to the estimates.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -23,6 +25,9 @@ pub struct History {
     arrivals: BTreeMap<usize, u64>,
     /// The lowest and the highest reward, if there is any.
     extremes: Vec<f64>,
+    /// The largest size of a reward that was not under suspicion of being an outlier.
+    #[serde(default)]
+    ordinary_size: f64,
     /// The rows that have a time.
     #[serde(rename = "past")]
     traffic: PastArrivals,
@@ -45,7 +50,8 @@ impl History {
         };
         let mut history = Self::default();
         let mut suggestions = Suggestions::new(limits::REPORTED_FIELDS);
-        let rewards = table.convert(|row| {
+        let (mut outliers, mut extremes) = (OutlierGuard::default(), Extremes::default());
+        table.convert(|row| {
             let arrival_type = catalog.types.of_row(row, type_column, &mut suggestions)?;
             *history.arrivals.entry(arrival_type).or_default() += 1;
             if is_only_traffic && !type_column.is_present() && row.text(at).is_some() {
@@ -57,18 +63,28 @@ impl History {
             let Some(id) = row.text(option) else {
                 return match reward {
                     Some(_) => Err(row.error(option, "a reward needs an option")),
-                    None => Ok(None),
+                    None => Ok(()),
                 };
             };
             let known = spec.options.iter().map(|option| &*option.id);
             let provider = (catalog.provider_index(id))
                 .ok_or_else(|| row.error(option, suggestions.unknown("option", id, known)))?;
-            let reward = reward.unwrap_or(spec.reward_range.lowest());
+            let mut reward = reward.unwrap_or(spec.reward_range.lowest());
+            if spec.reward_range.is_open() {
+                let corrections;
+                (reward, corrections) = outliers.admit(reward, || (arrival_type, provider));
+                for Correction { key, from, to } in corrections {
+                    history.rewards.entry(key).or_default().replace(from, to);
+                    extremes.replace(from, to);
+                }
+            }
             history.rewards.entry((arrival_type, provider)).or_default().add(reward, 1.0);
-            Ok(Some(reward))
+            extremes.add(reward);
+            Ok(())
         })?;
-        let extreme = |pick: fn(f64, f64) -> f64| rewards.iter().flatten().copied().reduce(pick);
-        history.extremes = [f64::min, f64::max].into_iter().filter_map(extreme).collect();
+        history.extremes =
+            extremes.get().map(|(lowest, highest)| vec![lowest, highest]).unwrap_or_default();
+        history.ordinary_size = outliers.ordinary_size();
         Ok(history)
     }
 
@@ -83,6 +99,7 @@ impl History {
         for reward in self.extremes {
             estimates.extremes.add(reward);
         }
+        estimates.outliers.accept_size(self.ordinary_size);
         self.traffic.teach(&mut estimates.traffic);
     }
 }

@@ -19,9 +19,9 @@ pub use self::floor_accounts::{
 pub use self::history::History;
 pub use self::outlook::Outlook;
 pub use self::updates::{ArrivalUpdate, FeedbackContext, Impression};
-use super::spec::{Catalog, Feedback, Pair};
+use super::spec::{Catalog, Feedback, Pair, Policy};
 use crate::kinds::shared::rewards::HeldReports;
-use crate::learner::kind::{Cause, Settlement};
+use crate::learner::kind::{Amendment, Cause, Settlement};
 use crate::learner::{Time, Zone};
 
 #[derive(Debug)]
@@ -88,7 +88,7 @@ impl Model {
             if settlement.is_late() {
                 self.estimates.retract_reward(pair, assumed);
             } else {
-                self.estimates.add_reward(pair, assumed);
+                self.add_reward(catalog, pair, assumed);
             }
         }
         match settlement.cause {
@@ -106,13 +106,34 @@ impl Model {
                     return;
                 }
                 if let Some(pair) = pair {
-                    self.estimates.add_reward(pair, report.reward);
+                    self.add_reward(catalog, pair, report.reward);
                 }
             }
         }
         // With late feedback, the impression stopped being pending at its timeout.
         if let Some(pair) = pair.filter(|_| !settlement.is_late()) {
             self.estimates.remove_pending(pair);
+        }
+    }
+
+    pub fn learn_amendment(
+        &mut self,
+        catalog: &Catalog,
+        decision: &FeedbackContext,
+        option: &str,
+        amendment: &Amendment<Feedback>,
+    ) {
+        let (before, after) = (amendment.before.reward, amendment.after.reward);
+        let is_its_report = |held: &&mut HeldReward| {
+            held.option == option
+                && held.arrival_type == decision.arrival_type
+                && held.reward == before
+        };
+        if let Some(held) = self.held_reports.due_at(amendment.deadline).find(is_its_report) {
+            held.reward = after;
+        } else if let Some(pair) = catalog.pair(&decision.arrival_type, option) {
+            self.estimates.retract_reward(pair, before);
+            self.estimates.add_reward(catalog, pair, after);
         }
     }
 
@@ -134,11 +155,18 @@ impl Model {
         self.held_reports.clear();
     }
 
+    fn add_reward(&mut self, catalog: &Catalog, pair: Pair, reward: f64) {
+        let learnt = self.estimates.add_reward(catalog, pair, reward);
+        if matches!(catalog.spec.policy, Policy::Auto {}) && self.held_reports.is_steady() {
+            self.estimates.watch_for_collapse(catalog, pair, learnt);
+        }
+    }
+
     /// Counts the held rewards whose deadlines have passed.
     fn release_held_reports(&mut self, catalog: &Catalog, now: Time) {
         while let Some(held) = self.held_reports.release(now) {
             if let Some(pair) = catalog.pair(&held.arrival_type, &held.option) {
-                self.estimates.add_reward(pair, held.reward);
+                self.add_reward(catalog, pair, held.reward);
                 self.estimates.remove_pending(pair);
             }
         }
