@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::model::{EpochId, EpochTag, Model, OfferContext};
+use super::model::{EpochId, EpochTag, Model, OfferContext, Statistics};
 use super::policy::{EpochStart, PolicyState, Round, RoundPlan, Strategy};
 use super::solver::{Capacity, Edge, heaviest_first};
 use super::spec::Graph;
@@ -12,6 +12,8 @@ use crate::learner::ledger::roster::Filter;
 
 /// The scale of the term that breaks ties in the backfill, as a share of the reward span.
 const TIE_BREAK: f64 = 1e-9;
+/// `auto` never holds back for more rounds in a row than this.
+const MAX_IDLE_ROUNDS: u64 = 100;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Explanation {
@@ -83,10 +85,13 @@ pub fn decide(
     let is_plan_intact = is_complete && from_plan == matching.len();
     let is_held_back =
         is_plan_intact && from_plan == 0 && graph.edges.iter().any(|&edge| capacity.fits(edge));
+    let is_probe =
+        is_held_back && strategy.follows_guide() && is_probe_due(&model.statistics, graph);
     // A caller who names the eligible options gets the backfill even if the plan is to offer nothing.
-    if !is_plan_intact || (from_plan == 0 && filter.eligible().is_some()) {
+    if !is_plan_intact || is_probe || (from_plan == 0 && filter.eligible().is_some()) {
         let round = Round { graph, model, capacity: &capacity };
-        let order = backfill_order(strategy, &round, has_alternatives, context.arrivals);
+        let order =
+            backfill_order(strategy, &round, has_alternatives && !is_probe, context.arrivals);
         offered.extend(capacity.fill(&graph.edges, order));
     }
 
@@ -110,6 +115,13 @@ pub fn decide(
     };
     let absent = (0..attendance.len()).filter(|&agent| !attendance[agent]).collect();
     DecidedRound { picks, feedback_context, update: ArrivalUpdate { offered, epoch_start, absent } }
+}
+
+/// A plan to offer nothing would never learn that it is wrong. So after a pause that grows with the
+/// evidence, one round makes offers all the same.
+fn is_probe_due(statistics: &Statistics, graph: &Graph) -> bool {
+    let rewards_per_edge = statistics.observations / graph.edges.len().max(1) as u64;
+    statistics.idle_rounds >= rewards_per_edge.clamp(1, MAX_IDLE_ROUNDS)
 }
 
 /// The edges that still fit, with the best first. They are ranked by their mean rewards so far plus

@@ -36,8 +36,8 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options, Planner,
-    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
+    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -210,6 +210,22 @@ impl Learning for Incentives {
         self.model.learn_settlement(&self.graph, option, offer, &settlement, &mut observer);
     }
 
+    fn learn_amendment(
+        &mut self,
+        round: &FeedbackContext,
+        option: &str,
+        amendment: Amendment<Feedback>,
+    ) {
+        let mut observer = |reward| self.policy_state.observe(reward);
+        self.model.learn_amendment(
+            &self.graph,
+            option,
+            round.offer(amendment.index),
+            &amendment,
+            &mut observer,
+        );
+    }
+
     fn history_columns(&self, _: &Table) -> Vec<String> {
         HISTORY_COLUMNS.map(String::from).into()
     }
@@ -219,7 +235,7 @@ impl Learning for Incentives {
     }
 
     fn learn_history(&mut self, history: History) {
-        history.add_to(&mut self.model.statistics);
+        history.add_to(&mut self.model.statistics, &self.graph);
     }
 
     fn forget(&mut self) {
@@ -272,9 +288,17 @@ impl Reporting for Incentives {
         self.follows_guide() && self.policy_state.guide.is_none()
     }
 
-    fn figures(&self, _: DecisionContext) -> Figures {
+    fn figures(&self, context: DecisionContext) -> Figures {
+        let mut noticed = self.model.statistics.noticed();
+        if self.follows_guide() && context.roster.active() > 0 {
+            noticed.extend(report::holding_back(&self.policy_state, &self.model));
+        }
         // The objective covers one round.
-        Figures { objective_span: ObjectiveSpan::Arrivals(Some(1.0)), ..Figures::default() }
+        Figures {
+            objective_span: ObjectiveSpan::Arrivals(Some(1.0)),
+            noticed,
+            ..Figures::default()
+        }
     }
 
     fn guide_details(&self, _: DecisionContext) -> Object {

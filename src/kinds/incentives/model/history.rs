@@ -70,9 +70,9 @@ impl History {
     }
 
     /// Adds the rewards. The agents' current runs stay as they are.
-    pub fn add_to(self, statistics: &mut Statistics) {
+    pub fn add_to(self, statistics: &mut Statistics, graph: &Graph) {
         for PastOffer { edge, run_position, reward } in self.0 {
-            statistics.observe(edge, run_position, reward, Change::Add);
+            statistics.observe(graph, edge, run_position, reward, Change::Add);
             statistics.edges[edge].reach_position(run_position);
         }
     }

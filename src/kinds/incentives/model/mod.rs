@@ -13,10 +13,10 @@ pub use self::observation::{Change, EpochId, EpochTag, OfferContext, RewardUpdat
 pub use self::statistics::{EdgeStats, Statistics};
 
 use self::observation::Observation;
-use super::spec::{Feedback, Graph};
+use super::spec::{Feedback, Graph, Policy};
 use crate::kinds::shared::rewards::HeldReports;
 use crate::learner::Time;
-use crate::learner::kind::{Cause, Settlement};
+use crate::learner::kind::{Amendment, Cause, Settlement};
 
 #[derive(Debug)]
 pub struct Model {
@@ -46,6 +46,8 @@ impl Model {
     ) {
         self.statistics.add_attendance(absent);
         self.release_held_reports(graph, at, observer);
+        self.statistics.idle_rounds =
+            if offered.is_empty() { self.statistics.idle_rounds + 1 } else { 0 };
         for &edge in offered {
             self.statistics.add_offer(edge, graph.edges[edge].agent);
         }
@@ -62,13 +64,7 @@ impl Model {
     ) {
         self.held_reports.watch(settlement);
         let agent = settlement.agent.unwrap_or_default();
-        let observation = |reward: f64| Observation {
-            agent: agent.into(),
-            option: option.into(),
-            run_position: offer.run_position,
-            epoch: offer.epoch,
-            reward,
-        };
+        let observation = |reward: f64| Observation::new(agent, option, offer, reward);
         if let Some(assumed) = settlement.timeout.and_then(|timeout| timeout.reward) {
             let change = if settlement.is_late() { Change::Retract } else { Change::Add };
             self.observe(graph, &observation(assumed), change, observer);
@@ -86,6 +82,28 @@ impl Model {
         }
         if !settlement.is_late() {
             self.close_offer(graph, agent, option);
+        }
+    }
+
+    pub fn learn_amendment(
+        &mut self,
+        graph: &Graph,
+        option: &str,
+        offer: OfferContext,
+        amendment: &Amendment<Feedback>,
+        observer: &mut impl FnMut(RewardUpdate),
+    ) {
+        let agent = amendment.agent.unwrap_or_default();
+        let [before, after] = [amendment.before, amendment.after]
+            .map(|report| Observation::new(agent, option, offer, report.reward));
+        let is_its_report = |held: &&mut Observation| {
+            held.agent == agent && held.option == option && held.reward == before.reward
+        };
+        if let Some(held) = self.held_reports.due_at(amendment.deadline).find(is_its_report) {
+            held.reward = after.reward;
+        } else {
+            self.observe(graph, &before, Change::Retract, observer);
+            self.observe(graph, &after, Change::Add, observer);
         }
     }
 
@@ -111,7 +129,13 @@ impl Model {
     ) {
         let Observation { ref agent, ref option, run_position, epoch, reward } = *observation;
         let Some(edge) = graph.find_edge(agent, option) else { return };
-        self.statistics.observe(edge, run_position, reward, change);
+        let reward = self.statistics.observe(graph, edge, run_position, reward, change);
+        if change == Change::Add
+            && matches!(graph.spec.policy, Policy::Auto {})
+            && self.held_reports.is_steady()
+        {
+            self.statistics.watch_for_collapse(graph, edge, run_position, reward);
+        }
         observer(RewardUpdate { edge, reward, change, epoch });
     }
 

@@ -59,5 +59,12 @@ pub struct EpochId {
     pub planned_length: u64,
 }
 
+impl Observation {
+    pub fn new(agent: &str, option: &str, offer: OfferContext, reward: f64) -> Self {
+        let OfferContext { run_position, epoch } = offer;
+        Self { agent: agent.into(), option: option.into(), run_position, epoch, reward }
+    }
+}
+
 stored_tuple!(EpochTag { generation, epoch });
 stored_tuple!(EpochId { number, planned_length });

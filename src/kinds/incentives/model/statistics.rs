@@ -4,14 +4,22 @@
 //! of one option to one agent, and rewards are bucketed by their position in it: the first offer,
 //! the next two, the next four, and so on.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::observation::Change;
 use crate::kinds::incentives::spec::Graph;
+use crate::kinds::shared::change_detection::{Baseline, Cusum, DetectedChange};
+use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::reindex::Reindex;
 use crate::kinds::shared::stored_tuple::stored_tuple;
+use crate::learner::Warning;
 use crate::solve::stats::confidence::RunningStats;
 use crate::solve::stats::interval::Extremes;
+
+/// Earlier in a run an agent is still responding to its previous offer, so a low reward is no change.
+const SETTLED_POSITION: u32 = 8;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Statistics {
@@ -28,6 +36,17 @@ pub struct Statistics {
     /// The number of rewards that have been added or retracted.
     #[serde(rename = "observed")]
     pub observations: u64,
+    /// The number of rounds in a row without any offer.
+    #[serde(default)]
+    pub idle_rounds: u64,
+    /// Each reward's key is its edge and its bucket.
+    #[serde(default)]
+    outliers: OutlierGuard<(usize, usize)>,
+    /// By edge.
+    #[serde(default)]
+    collapses: BTreeMap<usize, Cusum>,
+    #[serde(default)]
+    latest_change: Option<DetectedChange>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -98,6 +117,8 @@ impl Statistics {
         self.edges = edges.carry(self.edges.drain(..), EdgeStats::default);
         self.runs = agents.carry(self.runs.iter().map(moved), || None);
         self.absences = agents.carry(self.absences.drain(..), || 0);
+        self.outliers.rekey(|&(edge, bucket)| Some((edges.new_index(edge)?, bucket)));
+        self.collapses.clear();
     }
 
     /// The agents' runs and absences stay, since they are facts about the next round.
@@ -105,6 +126,7 @@ impl Statistics {
         self.edges.fill(EdgeStats::default());
         self.extremes = Extremes::default();
         (self.offers, self.observations) = (0, 0);
+        (self.outliers, self.collapses, self.latest_change) = Default::default();
     }
 
     /// The position in its run that `agent` would be at, if it were offered `edge` next.
@@ -128,9 +150,28 @@ impl Statistics {
         self.offers += 1;
     }
 
-    pub(super) fn observe(&mut self, edge: usize, run_position: u32, reward: f64, change: Change) {
-        let buckets = &mut self.edges[edge].buckets;
+    /// Returns the amount that is learnt or unlearnt, which is less for an outlier.
+    pub(super) fn observe(
+        &mut self,
+        graph: &Graph,
+        edge: usize,
+        run_position: u32,
+        mut reward: f64,
+        change: Change,
+    ) -> f64 {
         let bucket = run_position.ilog2() as usize;
+        if change == Change::Retract {
+            reward = self.outliers.retract(reward, |&key| key == (edge, bucket));
+        } else if graph.spec.reward_range.is_open() {
+            let corrections;
+            (reward, corrections) = self.outliers.admit(reward, || (edge, bucket));
+            for Correction { key: (edge, bucket), from, to } in corrections {
+                self.edges[edge].buckets[bucket].remove(from);
+                self.edges[edge].buckets[bucket].add(to);
+                self.extremes.replace(from, to);
+            }
+        }
+        let buckets = &mut self.edges[edge].buckets;
         buckets.resize(buckets.len().max(bucket + 1), RunningStats::default());
         match change {
             Change::Add => buckets[bucket].add(reward),
@@ -138,5 +179,41 @@ impl Statistics {
         }
         self.extremes.add(reward);
         self.observations += 1;
+        reward
+    }
+
+    /// An edge that has come to earn far less, late in its runs, keeps only its rewards since then.
+    pub(super) fn watch_for_collapse(
+        &mut self,
+        graph: &Graph,
+        edge: usize,
+        run_position: u32,
+        reward: f64,
+    ) {
+        if run_position < SETTLED_POSITION {
+            return;
+        }
+        let (buckets, bucket) = (&mut self.edges[edge].buckets, run_position.ilog2() as usize);
+        let baseline =
+            Baseline::of(&buckets[bucket], graph.spec.reward_range.given_or_seen(self.extremes));
+        if let Some(recent) =
+            self.collapses.entry(edge).or_default().watch_for_collapse(reward, baseline)
+        {
+            self.latest_change = Some(DetectedChange::new(
+                graph.option_id(edge),
+                baseline,
+                &recent,
+                self.observations,
+            ));
+            self.outliers.rekey(|&key| (key.0 != edge).then_some(key));
+            buckets.fill(RunningStats::default());
+            buckets[bucket] = recent;
+        }
+    }
+
+    pub fn noticed(&self) -> Vec<Warning> {
+        let change =
+            self.latest_change.as_ref().and_then(|change| change.warning(self.observations));
+        change.into_iter().chain(self.outliers.warning()).collect()
     }
 }
