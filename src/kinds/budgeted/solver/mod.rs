@@ -3,3 +3,5 @@
 pub mod exponential_weights;
 pub mod matroid;
 pub mod packing;
+pub mod regression;
+pub mod shrinkage;
