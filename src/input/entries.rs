@@ -14,11 +14,24 @@ pub struct Entries<T> {
 
 struct Append<'a>(&'a mut String);
 
-impl<T: Copy> Entries<T> {
+impl<T> Default for Entries<T> {
+    fn default() -> Self {
+        Self { keys: String::new(), values: Vec::new() }
+    }
+}
+
+impl<T> Entries<T> {
     /// In the order of the object.
-    pub fn iter(&self) -> impl Iterator<Item = (&str, T)> {
-        self.values.iter().scan(0, |start, &(end, value)| {
-            Some((&self.keys[std::mem::replace(start, end)..end], value))
+    pub fn iter(&self) -> impl Iterator<Item = (&str, T)>
+    where
+        T: Copy,
+    {
+        self.pairs().map(|(key, &value)| (key, value))
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &T)> {
+        self.values.iter().scan(0, |start, (end, value)| {
+            Some((&self.keys[std::mem::replace(start, *end)..*end], value))
         })
     }
 
@@ -29,7 +42,7 @@ impl<T: Copy> Entries<T> {
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Entries<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self { keys: String::new(), values: Vec::new() })
+        deserializer.deserialize_map(Self::default())
     }
 }
 

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::context::DecisionContext;
 use crate::input::check::Check;
+use crate::learner::ledger::budgets::Amount;
 use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::random::Rng;
 use crate::learner::storage::codec::Stored;
@@ -29,6 +30,11 @@ pub trait Deciding: Sized {
     type FeedbackContext: Stored + Clone;
     /// What an arrival and its decision change in the kind's state at once.
     type ArrivalUpdate: Stored;
+
+    /// The ids of the items that an arrival brings, which its `eligible` and `exclude` may name too.
+    fn candidate_ids(_arrival: &Self::Arrival) -> impl Iterator<Item = &str> {
+        std::iter::empty()
+    }
 
     /// Resolves an arrival's ids, and records in `check` all that is wrong with it. The result is
     /// used only if nothing is.
@@ -80,11 +86,20 @@ pub struct Choice<K: Deciding> {
 pub struct Pick<Explanation> {
     /// In a round, the agent that gets the option.
     pub agent: Option<String>,
-    /// The option's index.
+    /// The option's index, or else the index of `candidate` among the arrival's.
     pub option: usize,
+    pub candidate: Option<PickedCandidate>,
     /// The propensity: the probability with which the policy made this assignment.
     pub probability: f64,
     pub explanation: Explanation,
+}
+
+/// An item that came with the arrival. It need not be an option.
+#[derive(Debug)]
+pub struct PickedCandidate {
+    pub id: String,
+    /// What it reserves, by budget index.
+    pub needs: Vec<(usize, Amount)>,
 }
 
 /// Why a decision has no assignments.
@@ -110,7 +125,7 @@ pub enum Reason {
 impl<Explanation> Pick<Explanation> {
     /// An assignment that is not part of a round.
     pub fn new(option: usize, probability: f64, explanation: Explanation) -> Self {
-        Self { agent: None, option, probability, explanation }
+        Self { agent: None, option, candidate: None, probability, explanation }
     }
 }
 

@@ -15,7 +15,7 @@ mod queueing;
 mod reporting;
 
 pub use self::context::DecisionContext;
-pub use self::deciding::{Choice, Deciding, Pick, Query, Reason};
+pub use self::deciding::{Choice, Deciding, Pick, PickedCandidate, Query, Reason};
 pub use self::learning::{
     Amendment, Cause, Findings, Hold, KindFeedback, Learning, ReadHistory, RecordOf, Settlement,
     Stock,

@@ -1,6 +1,6 @@
 //! The options of a learner and the hard limits on handing them out. Policies only read this.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
@@ -33,8 +33,8 @@ pub struct OptionLimits<'a> {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Roster {
     options: IndexMap<String, OptionState>,
-    /// The number of open decisions that hold each removed option. They must still count if the
-    /// option is added again.
+    /// The number of open decisions that hold each removed option, and each candidate that is none.
+    /// They must still count if it is added.
     departed: BTreeMap<String, u32>,
     /// The ids of the options that were removed last, oldest first.
     #[serde(default)]
@@ -75,6 +75,8 @@ pub struct OptionState {
 pub struct Filter {
     eligible: Option<Vec<usize>>,
     excluded: Vec<usize>,
+    /// The sorted ids of its candidates that are not options, and that it does not allow.
+    barred: Vec<String>,
 }
 
 impl<'a> OptionLimits<'a> {
@@ -107,7 +109,8 @@ impl OptionState {
 }
 
 impl Filter {
-    pub const NOTHING: Self = Self { eligible: Some(Vec::new()), excluded: Vec::new() };
+    pub const NOTHING: Self =
+        Self { eligible: Some(Vec::new()), excluded: Vec::new(), barred: Vec::new() };
 
     /// The options that the arrival names, if it names those that are eligible.
     pub fn eligible(&self) -> Option<&[usize]> {
@@ -116,6 +119,18 @@ impl Filter {
 
     pub fn excluded(&self) -> &[usize] {
         &self.excluded
+    }
+
+    /// A filter that allows only those of `options` that this one does.
+    pub fn narrowed_to(&self, options: impl Iterator<Item = usize>) -> Self {
+        let mut eligible: Vec<usize> = options.filter(|&option| self.allows(option)).collect();
+        eligible.sort_unstable();
+        Self { eligible: Some(eligible), ..Self::NOTHING }
+    }
+
+    /// For a candidate that is not an option.
+    pub fn allows_candidate(&self, id: &str) -> bool {
+        self.barred.binary_search_by(|barred| barred.as_str().cmp(id)).is_err()
     }
 
     pub fn allows(&self, option: usize) -> bool {
@@ -158,17 +173,35 @@ impl Roster {
 
     /// Resolves an arrival's `eligible` and `exclude`. An unknown id is ignored, since the option may
     /// have left since the caller looked, unless no id in `eligible` is known.
-    pub fn filter(
+    pub fn filter<'a>(
         &self,
         eligible: Option<&[String]>,
         exclude: &[String],
+        candidates: impl IntoIterator<Item = &'a str>,
         check: &mut Check,
     ) -> Filter {
+        if eligible.is_none() && exclude.is_empty() {
+            return Filter { eligible: None, ..Filter::NOTHING };
+        }
+        let candidates: HashSet<&str> =
+            candidates.into_iter().filter(|id| self.index_of(id).is_none()).collect();
+        let among = |ids: &[String]| -> HashSet<&str> {
+            ids.iter().filter_map(|id| candidates.get(id.as_str()).copied()).collect()
+        };
+        let (listed, ruled_out) = (eligible.map(among), among(exclude));
+        let is_barred = |id: &&str| {
+            ruled_out.contains(id) || listed.as_ref().is_some_and(|listed| !listed.contains(id))
+        };
+        let mut barred: Vec<String> =
+            candidates.iter().copied().filter(is_barred).map(String::from).collect();
+        barred.sort_unstable();
+
         let mut indices = |field: &str, ids: &[String]| {
             let mut indices = Vec::new();
             for (position, id) in ids.iter().enumerate() {
                 match self.index_of(id) {
                     Some(index) => indices.push(index),
+                    None if candidates.contains(id.as_str()) => {}
                     None => check.ignore(format_args!("/{field}/{position}"), id),
                 }
             }
@@ -179,8 +212,11 @@ impl Roster {
         let filter = Filter {
             eligible: eligible.map(|ids| indices("eligible", ids)),
             excluded: indices("exclude", exclude),
+            barred,
         };
-        let unknown = eligible.filter(|_| filter.eligible().is_some_and(<[usize]>::is_empty));
+        let names_no_candidate = listed.is_none_or(|listed| listed.is_empty());
+        let unknown = eligible
+            .filter(|_| names_no_candidate && filter.eligible().is_some_and(<[usize]>::is_empty));
         for (position, id) in unknown.unwrap_or_default().iter().enumerate() {
             check.unknown(format_args!("/eligible/{position}"), "option", id, self.ids());
         }
@@ -246,7 +282,10 @@ impl Roster {
 
     /// Takes one unit of an option's capacity, and of its stock, for the decision with this number.
     pub fn hold(&mut self, id: &str, decision: u64) {
-        let state = &mut self.options[id];
+        let Some(state) = self.options.get_mut(id) else {
+            *self.departed.entry(id.into()).or_default() += 1;
+            return;
+        };
         state.held += 1;
         state.assigned += 1;
         if state.stock.is_some() {

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use super::Machine;
 use crate::learner::kind::{Kind, Pick};
+use crate::learner::ledger::budgets::Amount;
 use crate::learner::ledger::record::AssignmentRecord;
-use crate::learner::ledger::roster::Filter;
+use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::state::State;
 
 impl<K: Kind> Machine<K> {
@@ -19,28 +20,33 @@ impl<K: Kind> Machine<K> {
         filter: &Filter,
     ) -> Vec<AssignmentRecord<K::Explanation, K::Feedback>> {
         let State { roster, budgets, .. } = &self.state;
-        let needs = picks.iter().flat_map(|pick| &roster.at(pick.option).1.needs);
+        let needs = picks.iter().flat_map(|pick| needs_of(pick, roster));
         assert!(budgets.can_reserve(needs), "a policy picked more than a budget holds");
         let mut taken: HashMap<usize, u32> = HashMap::new();
-        let to_assignment = |Pick { agent, option, probability, explanation }| {
-            let (id, state) = roster.at(option);
-            let taken = taken.entry(option).and_modify(|count| *count += 1).or_insert(1);
-            assert!(
-                filter.allows(option) && *taken <= state.free(),
-                "a policy picked an unavailable option"
+        let to_assignment = |pick: Pick<K::Explanation>| {
+            let needs = needs_of(&pick, roster).iter();
+            let reserved =
+                needs.map(|&(budget, most)| (budgets.at(budget).0.into(), most)).collect();
+            let Pick { agent, option, candidate, probability, explanation } = pick;
+            let (option, id) = match candidate {
+                Some(candidate) => (roster.index_of(&candidate.id), candidate.id),
+                None => (Some(option), roster.at(option).0.into()),
+            };
+            let is_available = option.map_or_else(
+                || filter.allows_candidate(&id),
+                |option| {
+                    let taken = taken.entry(option).and_modify(|count| *count += 1).or_insert(1);
+                    filter.allows(option) && *taken <= roster.at(option).1.free()
+                },
             );
+            assert!(is_available, "a policy picked an unavailable option");
             assert!(
                 probability > 0.0 && probability <= 1.0,
                 "a policy gave an impossible probability"
             );
-            let reserved = state
-                .needs
-                .iter()
-                .map(|&(budget, most)| (budgets.at(budget).0.into(), most))
-                .collect();
             AssignmentRecord {
                 agent,
-                option: id.into(),
+                option: id,
                 probability,
                 explanation,
                 reserved,
@@ -50,4 +56,13 @@ impl<K: Kind> Machine<K> {
         };
         picks.into_iter().map(to_assignment).collect()
     }
+}
+
+fn needs_of<'a, Explanation>(
+    pick: &'a Pick<Explanation>,
+    roster: &'a Roster,
+) -> &'a [(usize, Amount)] {
+    pick.candidate
+        .as_ref()
+        .map_or_else(|| &roster.at(pick.option).1.needs, |candidate| &candidate.needs)
 }

@@ -27,7 +27,12 @@ impl<K: Kind> Resolved<K> {
         own: K::Arrival,
         check: &mut Check,
     ) -> Self {
-        let filter = state.roster.filter(shared.eligible.as_deref(), &shared.exclude, check);
+        let filter = state.roster.filter(
+            shared.eligible.as_deref(),
+            &shared.exclude,
+            K::candidate_ids(&own),
+            check,
+        );
         Self { filter, request: state.kind.check_arrival(own, &state.roster, check) }
     }
 

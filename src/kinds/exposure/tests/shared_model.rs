@@ -42,7 +42,7 @@ fn a_second_policy_decides_as_its_own_learner_would_with_the_same_experience() {
         let (guide, objective) = planner(&StopSignal::default()).unwrap();
         state.install_guide(guide, &policy, catalog);
         let running = RunningPolicy { policy: &policy, state: &state, model, catalog };
-        let everyone = host.roster.filter(None, &[], &mut Check::default());
+        let everyone = host.roster.filter(None, &[], [], &mut Check::default());
         let pick = decide::decide(running, 0, &everyone, context, &mut rng).pick.unwrap();
 
         let mut own_learner = experienced(name, weights);

@@ -40,7 +40,7 @@ fn driver_sent_by(policy: Policy, other: &mut Rig) -> String {
     let mut check = Check::default();
     let arrival = serde_json::from_value(far_ride()).unwrap();
     let request = checks::check_arrival(arrival, &state.roster, &mut check);
-    let filter = state.roster.filter(None, &[], &mut check);
+    let filter = state.roster.filter(None, &[], [], &mut check);
     let query = RideQuery { request: &request, filter: &filter, seniority: 0.0 };
     strategy.dispatch(&policy_state, view, query, &mut rng).unwrap().option.to_string()
 }

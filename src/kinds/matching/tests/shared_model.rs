@@ -35,7 +35,7 @@ fn a_second_policy_decides_as_a_learner_of_its_own_with_the_same_experience_woul
     let Matching { graph, model, .. } = &shared.kind;
     let context = shared.context(shared.now);
     let rng = |purpose| random::stream(shared.settings.seed, purpose, context.arrivals);
-    let filter = shared.roster.filter(None, &[], &mut Check::default());
+    let filter = shared.roster.filter(None, &[], [], &mut Check::default());
 
     let mut answers_to_low = Vec::new();
     for name in POLICIES {

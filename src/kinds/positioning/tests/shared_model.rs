@@ -32,7 +32,7 @@ fn any_policy_decides_on_the_model_of_another_as_it_would_on_its_own() {
     let context = state.context(state.now);
     let arrival = round(&vec![json!({"a": 0.1, "b": 0.5}); 6]);
     let mut check = Check::default();
-    let filter = state.roster.filter(None, &[], &mut check);
+    let filter = state.roster.filter(None, &[], [], &mut check);
     let parsed = serde_json::from_value(arrival.clone()).unwrap();
     let request = Request::resolve(parsed, spec, &state.roster, &mut check);
 

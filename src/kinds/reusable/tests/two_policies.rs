@@ -58,7 +58,7 @@ fn second_opinion(rig: &mut Rig, policy: &str, arrival_type: usize) -> Verdict {
     assert!(!policy::is_falling_back(policy, policy_state));
 
     let request = Request { arrival_type: Some(arrival_type), live_weights: None };
-    let filter = context.roster.filter(None, &[], &mut Check::default());
+    let filter = context.roster.filter(None, &[], [], &mut Check::default());
     let decider = Decider { policy, policy_state, model, graph, context };
     decider.decide(&request, &filter, &mut rng(Purpose::Decision))
 }
