@@ -6,8 +6,9 @@ use std::sync::{Arc, OnceLock};
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use super::{MAX_SLATE_SIZE, OptionSpec, Spec};
+use super::{Flight, MAX_SLATE_SIZE, OptionSpec, Spec, hash_features};
 use crate::kinds::budgeted::solver::matroid::{Matroid, Rule};
+use crate::kinds::budgeted::solver::regression::{Feature, Item, hash};
 use crate::learner::ledger::budgets::Amount;
 
 /// A spec, and what follows from it whatever the policy. Only the spec is stored. It is cheap to
@@ -23,10 +24,49 @@ pub struct Catalog {
     pub largest_consumption: Vec<f64>,
     /// The same in the ledger's exact amounts.
     pub largest_reservation: Vec<Amount>,
+    /// By option.
+    pub items: Arc<[OptionItem]>,
+    has_features: bool,
+    pub has_flights: bool,
     all_slates: Arc<OnceLock<Vec<Vec<usize>>>>,
 }
 
+/// An option as the regression knows it.
+#[derive(Debug)]
+pub struct OptionItem {
+    id: u32,
+    pub features: Vec<Feature>,
+}
+
 impl Catalog {
+    pub fn item(&self, option: usize) -> Item<'_> {
+        let OptionItem { id, features } = &self.items[option];
+        Item { id: *id, features, ..Item::default() }
+    }
+
+    /// Whether there is more than ids and types to learn from, for an arrival without candidates.
+    pub fn is_contextual(&self, arrival_has_features: bool) -> bool {
+        arrival_has_features || self.has_features || self.spec.select.slots.len() > 1
+    }
+
+    /// For each budget, the flight that covers those of all the options that reserve some of it.
+    pub fn budget_flights(&self) -> Vec<Flight> {
+        let mut flights: Vec<Option<Flight>> = vec![None; self.spec.budgets.len()];
+        for option in &self.spec.options {
+            for budget in option
+                .max_consumption
+                .keys()
+                .filter_map(|name| self.spec.budgets.get_index_of(name))
+            {
+                flights[budget] = Some(
+                    flights[budget]
+                        .map_or(option.flight(), |flight| flight.joined(option.flight())),
+                );
+            }
+        }
+        flights.into_iter().map(Option::unwrap_or_default).collect()
+    }
+
     /// Every slate, the empty one first. They are listed on first use, and there may be
     /// exponentially many, so a policy that calls this must limit their number in its check.
     pub fn all_slates(&self) -> &[Vec<usize>] {
@@ -64,7 +104,14 @@ impl From<Arc<Spec>> for Catalog {
                 largest_consumption[budget] = largest_consumption[budget].max(most);
             }
         }
+        let item = |option: &OptionSpec| OptionItem {
+            id: hash(&option.id),
+            features: hash_features(&option.features),
+        };
         Self {
+            items: spec.options.iter().map(item).collect(),
+            has_features: spec.options.iter().any(|option| !option.features.is_empty()),
+            has_flights: spec.options.iter().any(|option| option.flight() != Flight::default()),
             matroid: Arc::new(matroid_of(&spec)),
             types: Arc::new(spec.types.iter().map(|known| known.id.clone()).collect()),
             largest_reservation: largest_consumption.iter().map(|&most| most.into()).collect(),
@@ -88,6 +135,10 @@ pub fn matroid_of(spec: &Spec) -> Matroid {
         graphic_matroid(&spec.options)
     } else if select.slots.is_empty() {
         partition_matroid(spec)
+    } else if spec.options.iter().all(|option| option.slots.is_none()) {
+        // Any options fit, which is far quicker to work with.
+        let max_size = select.slots.len().min(select.max.map_or(usize::MAX, |max| max as usize));
+        return Matroid { max_size, ..partition_matroid(spec) };
     } else {
         transversal_matroid(&select.slots, &spec.options)
     };

@@ -1,6 +1,10 @@
 //! What a spec and feedback must satisfy under any policy. Each policy adds checks of its own.
 
-use super::{Feedback, HalfLife, MAX_SLATE_SIZE, OptionSpec, Spec};
+use std::fmt::Display;
+
+use indexmap::IndexMap;
+
+use super::{Feedback, HalfLife, MAX_SLATE_SIZE, OptionSpec, Spec, check_features};
 use crate::input::check::Check;
 use crate::input::limits;
 use crate::input::refusal::Key;
@@ -8,6 +12,8 @@ use crate::learner::ledger::roster::Roster;
 
 /// A guide has a score for each pair of a type and an option, so this bounds its size.
 const MAX_TYPE_OPTION_PAIRS: usize = 200_000;
+/// Of all options together. Larger catalogues are sent as candidates.
+const MAX_FEATURE_VALUES: usize = 500_000;
 /// A smaller `max_consumption`, other than 0, would be lost in the ledger's last decimal places.
 const SMALLEST_RESERVATION: f64 = 1e-15;
 
@@ -24,6 +30,13 @@ impl Spec {
         check.range("/horizon", self.horizon.unwrap_or(1) as f64, 1.0..=limits::MAGNITUDE);
         self.reward_range.check(check);
         self.timeout_reward.check(self.reward_range, check);
+        check.range("/exploration_floor", self.exploration_floor.unwrap_or_default(), 0.0..=1.0);
+        if let Some(cap) = self.reward_cap {
+            check.amount("/reward_cap", cap);
+            if cap <= *self.reward_range.accepted().start() {
+                check.fail("/reward_cap", || "must be above the lowest reward".into());
+            }
+        }
         match self.half_life {
             Some(HalfLife::Arrivals(arrivals)) => {
                 check.range("/half_life/arrivals", arrivals, 1.0..=limits::MAGNITUDE)
@@ -40,10 +53,13 @@ impl Spec {
         self.check_size(check);
     }
 
-    /// Checks the limit that one more option could break.
+    /// Checks the limits that one more option could break.
     pub fn check_size(&self, check: &mut Check) {
         let pairs = self.types.len() * self.options.len();
         check.at_most("/types", "types × options", pairs, MAX_TYPE_OPTION_PAIRS);
+        let values = self.options.iter().flat_map(|option| option.features.values());
+        let count = values.map(|value| value.as_array().map_or(1, Vec::len)).sum();
+        check.at_most("/options", "values of features", count, MAX_FEATURE_VALUES);
     }
 
     fn check_select(&self, check: &mut Check) {
@@ -72,13 +88,10 @@ impl Spec {
         if let Some(group) = &option.group {
             check.id(format_args!("{pointer}/group"), group);
         }
-        for (name, &most) in &option.max_consumption {
-            let pointer = format_args!("{pointer}/max_consumption/{}", Key(name));
-            if !self.budgets.contains_key(name) {
-                check.unknown(pointer, "budget", name, self.budget_names());
-            }
-            let least = if most == 0.0 { 0.0 } else { SMALLEST_RESERVATION };
-            check.range(pointer, most, least..=limits::MAGNITUDE);
+        self.check_max_consumption(pointer, &option.max_consumption, check);
+        check_features(format_args!("{pointer}/features"), &option.features, check);
+        if option.starts_at.zip(option.ends_at).is_some_and(|(start, end)| end <= start) {
+            check.fail(format_args!("{pointer}/ends_at"), || "must be after `starts_at`".into());
         }
         for (index, slot) in option.slots.iter().flatten().enumerate() {
             if !self.select.slots.contains(slot) {
@@ -93,6 +106,23 @@ impl Spec {
             check.fail(format_args!("{pointer}/link"), || {
                 "is needed with `select.spanning_tree`, and only then".into()
             });
+        }
+    }
+
+    /// `pointer` is where the request has the option or the candidate.
+    pub fn check_max_consumption(
+        &self,
+        pointer: impl Display,
+        amounts: &IndexMap<String, f64>,
+        check: &mut Check,
+    ) {
+        for (name, &most) in amounts {
+            let pointer = format_args!("{pointer}/max_consumption/{}", Key(name));
+            if !self.budgets.contains_key(name) {
+                check.unknown(pointer, "budget", name, self.budget_names());
+            }
+            let least = if most == 0.0 { 0.0 } else { SMALLEST_RESERVATION };
+            check.range(pointer, most, least..=limits::MAGNITUDE);
         }
     }
 

@@ -1,7 +1,10 @@
 //! What users tell a `budgeted` learner. The spec is stored in this shape too.
 
+mod candidates;
 mod catalog;
 mod checks;
+mod features;
+mod flight;
 mod policy;
 
 use indexmap::IndexMap;
@@ -9,10 +12,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+pub use self::candidates::{Candidate, CandidateSpec, Lineup};
 pub use self::catalog::{Catalog, matroid_of};
+pub use self::features::{GivenFeatures, MAX_FEATURES, check_features, hash_features};
+pub use self::flight::Flight;
 pub use self::policy::{Expert, Policy, Primal};
 use crate::kinds::shared::arrival_types::TypeSpec;
 use crate::kinds::shared::rewards::{RewardRange, TimeoutReward};
+use crate::learner::Time;
 use crate::learner::kind::KindFeedback;
 use crate::learner::ledger::budgets::{Period, Reserve};
 
@@ -56,6 +63,15 @@ pub struct Spec {
     #[serde(default, skip_serializing_if = "Reserve::is_worst_case")]
     #[schema(inline)]
     pub reserve: Reserve,
+    /// Never holds back while something may be assigned, even at a loss.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub always_assign: bool,
+    /// This share of the chance is spread evenly over what is allowed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exploration_floor: Option<f64>,
+    /// A higher reward is learnt as this. Totals count the real amount.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reward_cap: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -83,7 +99,7 @@ pub struct Select {
     /// The most from each group.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub groups: IndexMap<String, u32>,
-    /// Places to fill, each with one of the options that list it in their `slots`.
+    /// Places to fill, best first, each with one of the options that list it in their `slots`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub slots: Vec<String>,
     /// The options are links, and those assigned together form no cycle.
@@ -108,6 +124,16 @@ pub struct OptionSpec {
     /// The two nodes that it joins, for `spanning_tree`.
     #[serde(default)]
     pub link: Option<[String; 2]>,
+    /// As an arrival's.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    #[schema(value_type = HashMap<String, Value>)]
+    pub features: GivenFeatures,
+    /// It is not assigned before this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starts_at: Option<Time>,
+    /// Nor from this on. A budget is paced to the end of the last option that uses it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ends_at: Option<Time>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub paused: Option<bool>,
 }
@@ -123,10 +149,14 @@ pub enum HalfLife {
 pub struct Arrival {
     #[serde(rename = "type")]
     pub arrival_type: Option<String>,
-    /// Numbers, and texts or booleans as categories. An absent number counts as 0.
+    /// Numbers, categories as texts or booleans, tags as lists of texts, and embeddings as lists of
+    /// numbers. An absent number counts as 0.
     #[serde(default)]
     #[schema(value_type = HashMap<String, Value>)]
-    pub features: IndexMap<String, Value>,
+    pub features: GivenFeatures,
+    /// Only these may be assigned. They need not be options, and are not added to them.
+    #[schema(inline)]
+    pub candidates: Option<Vec<CandidateSpec>>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -152,6 +182,12 @@ pub struct Counterfactual {
     pub consumption: IndexMap<String, f64>,
 }
 
+impl OptionSpec {
+    pub fn flight(&self) -> Flight {
+        Flight { starts_at: self.starts_at, ends_at: self.ends_at }
+    }
+}
+
 impl Spec {
     /// Each budget's name, amount and period.
     pub fn budgets(&self) -> impl Iterator<Item = (&String, f64, Option<Period>)> {
@@ -159,6 +195,11 @@ impl Spec {
             Budget::Amount(amount) => (name, amount, self.period),
             Budget::WithOwnPeriod { amount, period } => (name, amount, period),
         })
+    }
+
+    /// A reward as it is learnt.
+    pub fn capped(&self, reward: f64) -> f64 {
+        self.reward_cap.map_or(reward, |cap| reward.min(cap))
     }
 
     /// Changes an option in place, or adds it at the end.
@@ -176,6 +217,7 @@ pub fn examples() -> Value {
     json!({
         "Spec": {
             "kind": "budgeted", "period": "day", "budgets": {"usd": 500}, "select": {"max": 2, "groups": {"shoes": 1}},
+            "exploration_floor": 0.05,
             "options": [
                 {"id": "ad-1", "group": "shoes", "max_consumption": {"usd": 1.5}},
                 {"id": "ad-2", "group": "shoes", "max_consumption": {"usd": 0.8}},

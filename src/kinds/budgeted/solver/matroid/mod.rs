@@ -44,7 +44,7 @@ impl Matroid {
                     set.iter().filter(|&&other| group_of[other] == Some(group)).count()
                         < caps[group]
                 }),
-                Rule::Transversal { .. } => self.slots_for(&[set, &[item]].concat()).is_some(),
+                Rule::Transversal { .. } => self.slots_for(&[set, &[item]].concat(), &[]).is_some(),
                 Rule::Graphic { ends } => {
                     !are_connected(set.iter().map(|&link| ends[link]).collect(), ends[item])
                 }
@@ -56,12 +56,17 @@ impl Matroid {
         matches!(&self.rule, Rule::Partition { caps, .. } if caps.is_empty())
     }
 
-    /// A bipartite matching of the items to slots, if the rule has slots and they suffice.
-    pub fn slots_for(&self, set: &[usize]) -> Option<Vec<usize>> {
+    /// A bipartite matching of the items to slots, if the rule has slots and they suffice. Each item
+    /// in turn takes the first free slot of `preferred` that it can, and moves others only if it must.
+    pub fn slots_for(&self, set: &[usize], preferred: &[usize]) -> Option<Vec<usize>> {
         let Rule::Transversal { slots_of, slots } = &self.rule else { return None };
         let mut holders = vec![None; *slots];
         for &item in set {
-            if !augment(item, slots_of, &mut holders, &mut vec![false; *slots]) {
+            let is_open =
+                |slot: &&usize| holders[**slot].is_none() && slots_of[item].contains(slot);
+            if let Some(&slot) = preferred.iter().find(is_open) {
+                holders[slot] = Some(item);
+            } else if !augment(item, slots_of, &mut holders, &mut vec![false; *slots]) {
                 return None;
             }
         }
