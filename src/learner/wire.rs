@@ -254,4 +254,6 @@ pub enum FeatureType {
     Number,
     Boolean,
     Category,
+    Tags,
+    Vector,
 }

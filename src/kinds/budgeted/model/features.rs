@@ -1,83 +1,54 @@
-//! Arrivals' features as sparse vectors, with categories one-hot encoded.
+//! The names behind the hashed features: how they are spelt, and what a report calls them.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::context::StoredFeatures;
 use super::spellings::Spellings;
-use crate::input::check::Check;
-use crate::input::limits;
-use crate::input::refusal::Key;
+use crate::kinds::budgeted::solver::regression::{Feature, Field, Shape, TYPE};
+use crate::kinds::budgeted::spec::GivenFeatures;
+use crate::kinds::shared::traffic::UNTYPED;
 
-pub const MAX_PER_ARRIVAL: usize = 256;
+/// Arrivals add entries only up to these limits, on which the indices of format 1 depend.
 const MAX_DIMENSIONS: usize = 128;
-/// Bounds options × dimensions², and so the memory that all arms' regressions take.
 const MAX_MATRIX_ENTRIES: usize = 2_000_000;
+/// History adds entries up to this many.
+const MAX_ENTRIES: usize = 8_192;
+/// Past this many, the names of fields are dropped. Those that are still in use soon come again.
+const MAX_FIELD_NAMES: usize = 2_048;
 
-/// A sparse vector: pairs of a dimension and its value, ordered by dimension. Dimension 0 is the
-/// intercept, whose value is 1. It is empty for an arrival with no features.
-pub type Features = Vec<(usize, f64)>;
-/// Pairs of a name and a value. A category is named `feature=value`, and has the value 1.
-pub type NamedFeatures = Vec<(String, f64)>;
-
-/// Gives a dimension to each feature's name, in the order in which they are first seen, while there
-/// is room.
+/// The first spellings of numbers' names, and of categories as `name=value`. The model does not need
+/// them: they only serve to match a later spelling to one that was learnt.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct FeatureDictionary {
     names: IndexSet<String>,
-    /// Whether a name has been turned away for lack of room.
-    pub has_overflowed: bool,
     /// It is built from the names when it is first needed.
     #[serde(skip)]
     spellings: OnceLock<Spellings>,
 }
 
-pub fn check_features(given: &IndexMap<String, Value>, check: &mut Check) {
-    check.at_most("/features", "features", given.len(), MAX_PER_ARRIVAL);
-    for (name, value) in given {
-        let pointer = format_args!("/features/{}", Key(name));
-        check.id(pointer, name);
-        match value {
-            Value::Null | Value::Number(_) | Value::Bool(_) => {}
-            Value::String(text) if text.len() <= limits::ID_BYTES => {}
-            _ => check.fail(pointer, || {
-                "must be a number, a boolean, or a text of at most 256 bytes".into()
-            }),
-        }
-        check.amount(pointer, value.as_f64().unwrap_or_default());
-    }
-}
+/// The name of each feature, by its field as a number.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct FieldNames(BTreeMap<Field, String>);
 
-/// One feature's name in the dictionary, and its value. A null has neither.
-pub fn name_feature(name: &str, value: &Value) -> Option<(String, f64)> {
+/// One feature's entry in the dictionary. A null or a list has none.
+pub fn entry_of(name: &str, value: &Value) -> Option<String> {
     match value {
-        Value::Bool(flag) => Some((format!("{name}={flag}"), 1.0)),
-        Value::String(text) => Some((format!("{name}={text}"), 1.0)),
-        _ => Some((name.into(), value.as_f64()?)),
+        Value::Bool(flag) => Some(format!("{name}={flag}")),
+        Value::String(text) => Some(format!("{name}={text}")),
+        Value::Number(_) => Some(name.into()),
+        _ => None,
     }
-}
-
-/// If there are any features, the arrival's type is added to them as one more category.
-pub fn name_features(given: &IndexMap<String, Value>, arrival_type: &str) -> NamedFeatures {
-    let mut named: NamedFeatures =
-        given.iter().filter_map(|(name, value)| name_feature(name, value)).collect();
-    if !named.is_empty() && !arrival_type.is_empty() {
-        named.push((format!("={arrival_type}"), 1.0));
-    }
-    named
 }
 
 impl FeatureDictionary {
-    /// The number of names that there is room for with so many options.
-    pub fn capacity(options: usize) -> usize {
+    /// The number of entries that arrivals may add to a learner with so many options.
+    fn capacity(options: usize) -> usize {
         (MAX_MATRIX_ENTRIES / options.max(1)).isqrt().min(MAX_DIMENSIONS) - 1
-    }
-
-    /// The length of a vector, the intercept included.
-    pub fn dimensions(&self) -> usize {
-        self.names.len() + 1
     }
 
     pub fn names(&self) -> &IndexSet<String> {
@@ -85,42 +56,80 @@ impl FeatureDictionary {
     }
 
     /// Spells features as they were learnt.
-    pub fn respell(&self, given: &IndexMap<String, Value>) -> IndexMap<String, Value> {
+    pub fn respell(&self, given: &GivenFeatures) -> GivenFeatures {
         self.spellings.get_or_init(|| Spellings::of(self.names.iter())).respell(given)
     }
 
-    /// Returns the vector for `named`, and the new names that must be added for it to be valid.
-    pub fn encode(&self, named: &NamedFeatures, options: usize) -> (Features, Vec<String>) {
-        let capacity = Self::capacity(options);
-        let mut features: Features = if named.is_empty() { Vec::new() } else { vec![(0, 1.0)] };
-        let mut new_names: Vec<String> = Vec::new();
-        for (name, value) in named.iter().filter(|(_, value)| *value != 0.0) {
-            let index = self.names.get_index_of(name).unwrap_or_else(|| {
-                if !new_names.contains(name) {
-                    new_names.push(name.clone());
-                }
-                self.names.len() + new_names.len() - 1
-            });
-            if index < self.names.len().max(capacity) {
-                features.push((index + 1, *value));
-            }
-        }
-        features.sort_by_key(|&(dimension, _)| dimension);
-        features.dedup_by_key(|&mut (dimension, _)| dimension);
-        // One name more than fits is enough for `add` to notice the overflow.
-        let room = capacity.saturating_sub(self.names.len());
-        new_names.truncate(room + usize::from(!self.has_overflowed));
-        (features, new_names)
+    /// Those of an arrival's entries that are new, and that there is room for.
+    pub fn new_entries(&self, given: &GivenFeatures, options: usize) -> Vec<String> {
+        let entries = given.iter().filter_map(|(name, value)| entry_of(name, value));
+        let room = Self::capacity(options).saturating_sub(self.names.len());
+        entries.filter(|entry| !self.names.contains(entry)).take(room).collect()
     }
 
-    pub fn add(&mut self, new_names: Vec<String>, options: usize) {
-        for name in new_names {
-            if self.names.len() < Self::capacity(options) {
-                self.names.insert(name);
+    pub fn add(&mut self, entries: Vec<String>, options: usize) {
+        self.add_up_to(entries, Self::capacity(options));
+    }
+
+    pub fn add_from_history(&mut self, entries: Vec<String>) {
+        self.add_up_to(entries, MAX_ENTRIES);
+    }
+
+    fn add_up_to(&mut self, entries: Vec<String>, capacity: usize) {
+        for entry in entries {
+            if self.names.len() < capacity && self.names.insert(entry) {
                 self.spellings.take();
-            } else {
-                self.has_overflowed = true;
             }
         }
+    }
+
+    /// An arrival's features as the regression takes them, with its type as one more category.
+    pub fn inputs(&self, stored: &StoredFeatures, arrival_type: &str) -> Vec<Feature> {
+        let mut features: Vec<Feature> = match stored {
+            StoredFeatures::Hashed(features) => features.clone(),
+            StoredFeatures::Indexed(pairs) => {
+                let all = pairs
+                    .iter()
+                    .filter_map(|&(dimension, value)| self.feature_at(dimension, value));
+                all.filter(|feature| feature.field != Field::new(TYPE, Shape::Levels)).collect()
+            }
+        };
+        features.extend((arrival_type != UNTYPED).then(|| Feature::category(TYPE, arrival_type)));
+        features
+    }
+
+    /// The feature that format 1 gave a dimension. Its dimension 0 was the intercept.
+    pub fn feature_at(&self, dimension: usize, value: f64) -> Option<Feature> {
+        let entry = self.names.get_index(dimension.checked_sub(1)?)?;
+        Some(match entry.split_once('=') {
+            Some(("", arrival_type)) => Feature::category(TYPE, arrival_type),
+            Some((name, category)) => Feature::category(name, category),
+            None => Feature::number(entry, value),
+        })
+    }
+}
+
+impl FieldNames {
+    /// Those of `names` that are not known.
+    pub fn unknown<'a>(
+        &self,
+        names: impl Iterator<Item = &'a str>,
+    ) -> impl Iterator<Item = String> {
+        names
+            .filter(|name| !self.0.contains_key(&Field::new(name, Shape::Number)))
+            .map(String::from)
+    }
+
+    pub fn add(&mut self, names: impl IntoIterator<Item = String>) {
+        for name in names {
+            if self.0.len() >= MAX_FIELD_NAMES {
+                self.0.clear();
+            }
+            self.0.insert(Field::new(&name, Shape::Number), name);
+        }
+    }
+
+    pub fn get(&self, field: Field) -> Option<&str> {
+        self.0.get(&field.as_number()).map(String::as_str)
     }
 }

@@ -1,13 +1,14 @@
 //! Reads a file of past assignments and their outcomes, as a warm start for the model.
 
-use std::collections::BTreeSet;
+use std::borrow::Cow;
+use std::collections::{BTreeSet, HashMap};
 
 use indexmap::IndexMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
-use super::features::{FeatureDictionary, Features, check_features, name_features};
+use super::context::StoredFeatures;
+use super::examples::{MAX_ROWS, MAX_VALUES};
 use super::imported_features::ImportedFeatures;
 use super::outcome::{Outcome, Update};
 use super::past_outcomes::{Consumption, PastOutcomes};
@@ -19,7 +20,7 @@ use crate::input::limits;
 use crate::input::rewards::reward_in;
 use crate::input::spelling::{self, Suggestions};
 use crate::input::table::{CellError, Column, Row, Table, TableError, column_name};
-use crate::kinds::budgeted::spec::{Catalog, Spec};
+use crate::kinds::budgeted::spec::{Catalog, GivenFeatures, Spec, check_features, hash_features};
 use crate::kinds::shared::traffic::{PastArrivals, UNTYPED};
 use crate::learner::kind::ReadHistory;
 use crate::learner::{Time, Zone};
@@ -29,11 +30,16 @@ const FIXED_COLUMNS: [&str; 6] = ["option", "reward", "at", "type", "consumption
 /// What a file adds to the model.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct History {
-    /// The names that the feature dictionary needs for these outcomes.
+    /// These two are only in events of format 1: the dictionary's new entries, and each outcome with its
+    /// arrival's type and features.
     new_features: Vec<String>,
-    /// Each outcome with its arrival's type and features, in events from before they were packed.
     #[serde(rename = "outcomes")]
-    unpacked: Vec<(Outcome, String, Features)>,
+    unpacked: Vec<(Outcome, String, StoredFeatures)>,
+    /// The dictionary's new entries, and the features' names.
+    #[serde(default)]
+    spellings: Vec<String>,
+    #[serde(default)]
+    names: Vec<String>,
     #[serde(default)]
     packed: PastOutcomes,
     arrivals: PastArrivals,
@@ -87,11 +93,8 @@ impl History {
                 .unwrap_or(spec.reward_range.lowest());
 
             let given = model.dictionary.respell(&features_in(row, table, &feature_columns)?);
-            let named = name_features(&given, arrival_type);
-            let (features, new_names) = dictionary.encode(&named, spec.options.len());
-            dictionary.add(new_names.clone(), spec.options.len());
-            history.new_features.extend(new_names);
-            survey.add_row(&given, &dictionary);
+            let features = hash_features(&given);
+            survey.add_row(&given, &mut dictionary);
 
             if let Some(time) = Time::of_day_in_row(row, time_column, zone)? {
                 // The rows of one slate share their time, and count as one arrival.
@@ -108,24 +111,58 @@ impl History {
             );
             Ok(())
         })?;
-        let (features, findings) = survey.finish(FeatureDictionary::capacity(spec.options.len()));
-        Ok(ReadHistory { history: Self { features, ..history }, findings })
+        let (features, findings) = survey.finish();
+        let spellings =
+            dictionary.names().iter().skip(model.dictionary.names().len()).cloned().collect();
+        let names = findings.features.iter().map(|feature| feature.name.clone()).collect();
+        Ok(ReadHistory { history: Self { features, spellings, names, ..history }, findings })
     }
 
     /// Adds the outcomes at full weight, as if they had just been observed.
-    pub fn add_to(self, model: &mut Model) {
-        model.dictionary.add(self.new_features, model.arms.len());
-        model.imported_features.merge(self.features);
-        let mut observe = |outcome: &Outcome, arrival_type: &str, features: &Features| {
-            model.observe(outcome, Origin { arrival_type, features, age: model.age }, Update::Add);
+    pub fn add_to(self, model: &mut Model, catalog: &Catalog) {
+        let Self { new_features, unpacked, spellings, names, packed, arrivals, features } = self;
+        model.dictionary.add(new_features, model.arms.len());
+        model.dictionary.add_from_history(spellings);
+        model.field_names.add(names);
+        model.imported_features.merge(features);
+        let outcomes = || {
+            let packed = packed.iter().map(|(outcome, arrival_type, features)| {
+                (outcome, arrival_type.into(), StoredFeatures::Hashed(features))
+            });
+            unpacked.iter().cloned().chain(packed)
         };
-        for (outcome, arrival_type, features) in &self.unpacked {
-            observe(outcome, arrival_type, features);
+
+        // A file that the buffer cannot hold is sampled evenly, since its order may be that of the options.
+        // Rewards of 0 and the others each get half of the room.
+        let mut fullness = [0.0; 2];
+        for (outcome, _, features) in outcomes() {
+            let option = model.arms.get_index_of(&outcome.option);
+            let values =
+                features.len() + option.map_or(0, |option| catalog.item(option).features.len());
+            fullness[usize::from(outcome.reward == 0.0)] +=
+                (values as f64 / MAX_VALUES as f64).max(1.0 / MAX_ROWS as f64);
         }
-        for (outcome, arrival_type, features) in self.packed.iter() {
-            observe(&outcome, arrival_type, &features);
+        let fits = fullness[0] + fullness[1] <= 1.0;
+        let strides = fullness.map(|share| if fits { 1 } else { (2.0 * share).ceil() as u32 });
+        let mut counts = HashMap::<(String, bool), u32>::new();
+        for (mut outcome, arrival_type, features) in outcomes() {
+            let is_blank = outcome.reward == 0.0;
+            let stride = strides[usize::from(is_blank)];
+            let count = counts
+                .entry((outcome.option.clone(), is_blank))
+                .and_modify(|count| *count += 1)
+                .or_insert(stride / 2);
+            let origin = Origin {
+                arrival_type: arrival_type.into(),
+                features: Cow::Owned(features),
+                shown: None,
+                age: model.age,
+                copies: if count.is_multiple_of(stride) { stride } else { 0 },
+            };
+            outcome.reward = catalog.spec.capped(outcome.reward);
+            model.observe(catalog, &outcome, &origin, Update::Add);
         }
-        self.arrivals.teach(&mut model.traffic);
+        arrivals.teach(&mut model.traffic);
     }
 }
 
@@ -163,10 +200,10 @@ fn features_in(
     row: Row,
     table: &Table,
     columns: &FeatureColumns,
-) -> Result<IndexMap<String, Value>, CellError> {
+) -> Result<GivenFeatures, CellError> {
     let given = columns.read(row)?.into_iter().collect();
     let mut check = Check::default();
-    check_features(&given, &mut check);
+    check_features("/features", &given, &mut check);
     check.finish().map_err(|refusal| row.error(table.optional("features"), refusal.to_string()))?;
     Ok(given)
 }

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::features::{FeatureDictionary, NamedFeatures};
+use super::features::{FeatureDictionary, entry_of};
 use crate::input::spelling::shorten;
+use crate::kinds::budgeted::spec::GivenFeatures;
 
 /// A feature is missed once so many rows of history would have had it, and no arrival has.
 const EXPECTED_MATCHES: f64 = 20.0;
@@ -44,11 +45,15 @@ impl ImportedFeatures {
     }
 
     /// The rising indices of the features of which an arrival has no value that history taught.
-    pub fn unmatched_by(&self, arrival: &NamedFeatures) -> Vec<usize> {
-        let is_matched = |feature: &ImportedFeature| {
-            arrival.iter().any(|(entry, _)| feature.entries.contains(entry))
+    pub fn unmatched_by(&self, arrival: &GivenFeatures) -> Vec<usize> {
+        let is_matched = |name: &String, feature: &ImportedFeature| {
+            let entry = arrival.get(name).and_then(|value| entry_of(name, value));
+            entry.is_some_and(|entry| feature.entries.contains(&entry))
         };
-        (0..self.0.len()).filter(|&index| !is_matched(&self.0[index])).collect()
+        let all = self.0.iter().enumerate();
+        all.filter(|(_, (name, feature))| !is_matched(name, feature))
+            .map(|(index, _)| index)
+            .collect()
     }
 
     pub fn count_arrival(&mut self, unmatched: &[usize]) {

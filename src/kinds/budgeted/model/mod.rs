@@ -7,28 +7,38 @@
 //! weight of an outcome = 2^(age when it was decided − age now)
 //! ```
 
+mod changes;
+mod context;
+mod examples;
 mod features;
 mod history;
 mod imported_features;
 mod outcome;
 mod past_outcomes;
-mod regression;
 mod spellings;
 mod sums;
 mod survey;
+mod upgrade;
 
-use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-pub use self::features::{FeatureDictionary, Features, check_features, name_features};
+use self::changes::Changes;
+pub use self::context::{ArrivalContext, Origin, Prospect, Shown, StoredFeatures};
+use self::examples::Examples;
+pub use self::examples::Row;
+use self::features::{FeatureDictionary, FieldNames};
 pub use self::history::History;
 use self::imported_features::ImportedFeatures;
 pub use self::outcome::{Outcome, Update};
-pub use self::regression::{RegressionSums, triangle_index};
 pub use self::sums::OutcomeSums;
-use super::spec::{HalfLife, Spec};
+use self::upgrade::LinearSums;
+use super::solver::regression::hash;
+use super::spec::{Catalog, HalfLife, Spec};
+use crate::kinds::shared::change_detection::ChangeDetector;
+use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::reindex::keep_ids;
 use crate::kinds::shared::traffic::{Counts, Pace, UNTYPED};
 use crate::learner::{Time, Zone};
@@ -38,6 +48,8 @@ use crate::solve::stats::interval::Extremes;
 const RECENT_ARRIVALS: usize = 128;
 /// An outcome that is this many half-lives old has a weight of zero.
 const FORGOTTEN_HALF_LIVES: f64 = 60.0;
+/// An example counts no larger overrun than this multiple of what was reserved.
+const MAX_LOAD: f64 = 10.0;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Model {
@@ -60,6 +72,21 @@ pub struct Model {
     pub observations: u64,
     /// The learner's age in half-lives.
     pub age: f64,
+    /// The outcomes that features, candidates or slots had a part in.
+    #[serde(default)]
+    pub examples: Examples,
+    #[serde(default)]
+    pub field_names: FieldNames,
+    #[serde(default)]
+    pub outliers: OutlierGuard<(Outcome, Origin<'static>)>,
+    #[serde(default)]
+    pub changes: Changes,
+    /// The share of the latest arrivals that were held back because every option would make a loss.
+    #[serde(default)]
+    pub share_held_at_loss: f64,
+    /// It is false until the arms' `linear_sums` have become examples.
+    #[serde(default)]
+    is_upgraded: bool,
 }
 
 /// What has been observed of one option.
@@ -67,38 +94,20 @@ pub struct Model {
 pub struct Arm {
     pub overall: OutcomeSums,
     pub by_type: BTreeMap<String, OutcomeSums>,
-    /// Covers only the arrivals that had features.
-    pub regression: RegressionSums,
+    #[serde(rename = "regression", default, skip_serializing_if = "LinearSums::is_empty")]
+    linear_sums: LinearSums,
+    /// The number of updates so far. It is never discounted.
+    #[serde(default)]
+    pub observations: u64,
+    #[serde(default)]
+    detector: ChangeDetector,
     /// The learner's age when these sums were last discounted.
     age: f64,
 }
 
-/// The context of a contextual bandit: all that is known of an arrival before it is decided.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct ArrivalContext {
-    #[serde(default, skip_serializing_if = "String::is_empty")]
-    pub arrival_type: String,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub features: Features,
-    /// The ids of the only options that it allowed, if it named any.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub eligible: Option<Vec<String>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub excluded: Vec<String>,
-}
-
-/// The arrival that an outcome belongs to.
-#[derive(Debug, Clone, Copy)]
-pub struct Origin<'a> {
-    pub arrival_type: &'a str,
-    pub features: &'a Features,
-    /// The learner's age when the arrival was decided.
-    pub age: f64,
-}
-
 impl Model {
     pub fn new(spec: &Spec) -> Self {
-        let mut model = Self::default();
+        let mut model = Self { is_upgraded: true, ..Self::default() };
         model.carry_over_to(spec);
         model
     }
@@ -111,6 +120,13 @@ impl Model {
         for arm in self.arms.values_mut() {
             arm.by_type.retain(|id, _| types.contains(id));
         }
+        self.field_names.add(
+            spec.options
+                .iter()
+                .flat_map(|option| option.features.keys())
+                .cloned()
+                .collect::<BTreeSet<_>>(),
+        );
     }
 
     /// Counts an arrival, and ages the learner by it.
@@ -150,23 +166,128 @@ impl Model {
             }
         }
         consumption.retain(|name, _| spec.budgets.contains_key(name));
-        Outcome { option: option.into(), reward, consumption }
+        Outcome { option: option.into(), reward: spec.capped(reward), consumption }
     }
 
-    /// Adds an outcome to its arm, or retracts it. It is ignored if the option has been removed.
-    pub fn observe(&mut self, outcome: &Outcome, origin: Origin, update: Update) {
-        let Some(arm) = self.arms.get_mut(&outcome.option) else { return };
-        arm.discount_to(self.age);
-        let weight = update.sign() * (origin.age - self.age).exp2();
-        arm.overall.add(outcome, weight);
-        if origin.arrival_type != UNTYPED {
-            arm.by_type.entry(origin.arrival_type.into()).or_default().add(outcome, weight);
+    /// Learns an outcome, or unlearns it. Returns the reward as it counts, which is less for an outlier.
+    pub fn observe(
+        &mut self,
+        catalog: &Catalog,
+        outcome: &Outcome,
+        origin: &Origin,
+        update: Update,
+    ) -> f64 {
+        self.upgrade();
+        let mut reward = outcome.reward;
+        if let Update::Retract = update {
+            reward = self.outliers.retract(reward, |(other, _)| other.option == outcome.option);
+        } else if catalog.spec.reward_range.is_open() {
+            let corrections;
+            (reward, corrections) =
+                self.outliers.admit(reward, || (outcome.clone(), origin.to_static()));
+            for Correction { key: (outcome, origin), from, to } in corrections {
+                self.count(
+                    catalog,
+                    &Outcome { reward: from, ..outcome.clone() },
+                    &origin,
+                    Update::Retract,
+                );
+                self.count(catalog, &Outcome { reward: to, ..outcome }, &origin, Update::Add);
+                self.reward_extremes.replace(from, to);
+            }
         }
-        if !origin.features.is_empty() {
-            arm.regression.add(origin.features, outcome, weight);
+        if reward == outcome.reward {
+            self.count(catalog, outcome, origin, update);
+        } else {
+            self.count(catalog, &Outcome { reward, ..outcome.clone() }, origin, update);
+        }
+        reward
+    }
+
+    /// Enters an outcome in its arm, if it has one, and among the examples.
+    fn count(&mut self, catalog: &Catalog, outcome: &Outcome, origin: &Origin, update: Update) {
+        let option = self.arms.get_index_of(&outcome.option);
+        if option.is_none() && origin.shown.is_none() {
+            return;
+        }
+        self.count_example(catalog, option, outcome, origin, update);
+        if let Some(option) = option {
+            let arm = &mut self.arms[option];
+            arm.discount_to(self.age);
+            let weight = update.sign() * (origin.age - self.age).exp2();
+            arm.overall.add(outcome, weight);
+            if origin.arrival_type != UNTYPED {
+                arm.by_type
+                    .entry(origin.arrival_type.as_ref().into())
+                    .or_default()
+                    .add(outcome, weight);
+            }
+            arm.observations += 1;
         }
         self.reward_extremes.add(outcome.reward);
         self.observations += 1;
+    }
+
+    fn count_example(
+        &mut self,
+        catalog: &Catalog,
+        option: Option<usize>,
+        outcome: &Outcome,
+        origin: &Origin,
+        update: Update,
+    ) {
+        let shown = origin.shown.as_deref();
+        let Some(item) =
+            shown.map(|shown| shown.item.item()).or(option.map(|option| catalog.item(option)))
+        else {
+            return;
+        };
+        if shown.is_none() && origin.features.is_empty() && item.features.is_empty() {
+            // It tells only of the id.
+            if !self.examples.is_empty() {
+                self.examples.retire(item.id, update.sign(), outcome.reward, None, origin.age);
+            }
+            return;
+        }
+        if self.examples.is_empty() {
+            self.examples = Examples::default();
+            for (id, arm) in self.arms.iter().filter(|(_, arm)| arm.overall.count > 0.0) {
+                self.examples.retire(
+                    hash(id),
+                    arm.overall.count,
+                    arm.overall.mean_reward(),
+                    None,
+                    arm.age,
+                );
+            }
+        }
+        let of_option = option.map(|option| &catalog.spec.options[option].max_consumption);
+        let reserved = shown
+            .and_then(|shown| shown.max_consumption.as_ref())
+            .or(of_option)
+            .into_iter()
+            .flatten();
+        let load = |(name, most): (&String, &f64)| {
+            // A row of history may leave a budget's use unknown.
+            let used = outcome.consumption.get(name).copied().or(shown.map(|_| 0.0))?;
+            (*most > 0.0).then(|| (hash(name), (used / most).min(MAX_LOAD) as f32))
+        };
+        let row = Row {
+            arrival: self.dictionary.inputs(&origin.features, &origin.arrival_type),
+            item: item.into(),
+            reward: outcome.reward,
+            loads: reserved.filter_map(load).collect(),
+            expected: shown
+                .and_then(|shown| shown.expected)
+                .map(|[without_id, _]| without_id as f32),
+            age: origin.age,
+            is_summary: false,
+        };
+        match update {
+            _ if origin.copies == 0 => {}
+            Update::Add => self.examples.add(row, origin.copies as f32),
+            Update::Retract => self.examples.retract(&row),
+        }
     }
 
     /// The number of an option's outcomes, discounted to the present.
@@ -194,11 +315,14 @@ impl Arm {
         if age > self.age {
             let is_forgotten = age - self.age >= FORGOTTEN_HALF_LIVES;
             let discount_factor = if is_forgotten { 0.0 } else { (self.age - age).exp2() };
-            for sums in self.by_type.values_mut().chain([&mut self.overall]) {
-                sums.discount(discount_factor);
-            }
-            self.regression.discount(discount_factor);
+            self.discount(discount_factor);
             self.age = age;
+        }
+    }
+
+    fn discount(&mut self, factor: f64) {
+        for sums in self.by_type.values_mut().chain([&mut self.overall]) {
+            sums.discount(factor);
         }
     }
 }

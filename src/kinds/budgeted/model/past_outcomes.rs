@@ -3,8 +3,8 @@
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use super::features::Features;
 use super::outcome::Outcome;
+use crate::kinds::budgeted::solver::regression::{Feature, Field};
 use crate::kinds::budgeted::spec::OptionSpec;
 
 /// Each name is kept once, and the rows refer to it by its index.
@@ -14,6 +14,8 @@ pub struct PastOutcomes {
     options: IndexMap<String, Vec<usize>>,
     types: IndexSet<String>,
     budgets: IndexSet<String>,
+    /// Each feature's field and level.
+    levels: IndexSet<(Field, u32)>,
     /// A run of [`PackedRow`]s in MessagePack, without the names of their fields.
     rows: Vec<u8>,
 }
@@ -72,7 +74,7 @@ impl PastOutcomes {
         reward: f64,
         consumption: Consumption,
         arrival_type: &str,
-        features: &Features,
+        features: &[Feature],
     ) {
         let mut budget = |name: String| self.budgets.insert_full(name).0;
         let row = PackedRow {
@@ -90,14 +92,16 @@ impl PastOutcomes {
             is_complete: consumption.is_complete,
             features: features
                 .iter()
-                .map(|&(dimension, value)| (dimension, value.into()))
+                .map(|one| {
+                    (self.levels.insert_full((one.field, one.level)).0, f64::from(one.value).into())
+                })
                 .collect(),
         };
         rmp_serde::encode::write(&mut self.rows, &row).expect("stored types always serialise");
     }
 
     /// Each outcome with its arrival's type and features.
-    pub fn iter(&self) -> impl Iterator<Item = (Outcome, &str, Features)> {
+    pub fn iter(&self) -> impl Iterator<Item = (Outcome, &str, Vec<Feature>)> {
         let mut rest = &self.rows[..];
         std::iter::from_fn(move || {
             let row = (!rest.is_empty()).then(|| rmp_serde::from_read(&mut rest))?;
@@ -105,7 +109,7 @@ impl PastOutcomes {
         })
     }
 
-    fn unpack(&self, row: PackedRow) -> (Outcome, &str, Features) {
+    fn unpack(&self, row: PackedRow) -> (Outcome, &str, Vec<Feature>) {
         let (option, its_budgets) =
             self.options.get_index(row.option).expect("each row's option is listed");
         let name = |budget: usize| self.budgets[budget].clone();
@@ -117,7 +121,10 @@ impl PastOutcomes {
             }
         }
         let outcome = Outcome { option: option.clone(), reward: row.reward.into(), consumption };
-        let features = row.features.into_iter().map(|(dimension, value)| (dimension, value.into()));
+        let features = row.features.into_iter().map(|(index, value)| {
+            let (field, level) = self.levels[index];
+            Feature { field, level, value: f64::from(value) as f32 }
+        });
         (outcome, &self.types[row.arrival_type], features.collect())
     }
 }
@@ -138,14 +145,15 @@ mod tests {
             is_complete,
         };
         let mut past = PastOutcomes::default();
-        past.push(&option, 1.0, used(&[], false), "", &Vec::new());
+        past.push(&option, 1.0, used(&[], false), "", &[]);
         assert_eq!(past.rows.len(), 7);
-        past.push(&option, 0.1, used(&[("eur", 3e9)], true), "new", &vec![(0, 1.0), (7, -2.5)]);
+        let features = [Feature::category("a", "b"), Feature::number("c", -2.5)];
+        past.push(&option, 0.1, used(&[("eur", 3e9)], true), "new", &features);
 
         let stored: PastOutcomes = codec::decode(&codec::encode(&past)).unwrap();
         let expected = json!([
             [{"option": "a", "reward": 1.0, "uses": {}}, "", []],
-            [{"option": "a", "reward": 0.1, "uses": {"eur": 3e9, "usd": 0.0}}, "new", [[0, 1.0], [7, -2.5]]],
+            [{"option": "a", "reward": 0.1, "uses": {"eur": 3e9, "usd": 0.0}}, "new", features],
         ]);
         assert_eq!(json!(stored.iter().collect::<Vec<_>>()), expected);
     }

@@ -6,9 +6,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::outcome::Outcome;
+use crate::solve::stats::confidence::RunningStats;
 
 /// A smaller total weight than this is only the rounding error that retracted outcomes leave.
 const NEGLIGIBLE_COUNT: f64 = 1e-9;
+/// After a change, the earlier consumption counts as at most this many outcomes.
+const RESTART_COUNT: f64 = 5.0;
 
 /// The sums over the outcomes of one arm, either for one arrival type or for all.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -62,6 +65,32 @@ impl OutcomeSums {
             sums.sum *= factor;
             sums.squared *= factor;
             sums.times_reward *= factor;
+        }
+    }
+
+    /// Keeps only the `recent` rewards. The mean consumption stays, as a prior of little weight.
+    pub fn restart(&mut self, recent: &RunningStats) {
+        (self.count, self.reward) = (recent.count() as f64, recent.sum());
+        let mean = self.mean_reward();
+        self.reward_squared = recent.squared_deviations() + mean * self.reward;
+        for sums in self.consumption.values_mut() {
+            let factor = (RESTART_COUNT / sums.count).min(1.0);
+            let sum = factor * sums.sum;
+            *sums = ConsumptionSums {
+                count: factor * sums.count,
+                sum,
+                squared: factor * sums.squared,
+                times_reward: mean * sum,
+            };
+        }
+    }
+
+    /// The size of a reward that is not 0, weighted by that size. It is 1 for clicks at any rate.
+    pub fn typical_size(&self) -> f64 {
+        if self.reward_squared > 0.0 {
+            (self.reward_squared / self.reward.abs()).min(self.reward_squared.sqrt())
+        } else {
+            0.0
         }
     }
 

@@ -1,16 +1,21 @@
 //! Takes stock of the features in a history file, for the import's answer.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use indexmap::IndexMap;
 use serde_json::Value;
 
-use super::features::{FeatureDictionary, MAX_PER_ARRIVAL, name_feature};
+use super::features::{FeatureDictionary, entry_of};
 use super::imported_features::ImportedFeatures;
 use crate::input::features::spelt_boolean;
 use crate::input::spelling::shorten;
+use crate::kinds::budgeted::solver::regression::{MAX_LEVELS, hash};
+use crate::kinds::budgeted::spec::{GivenFeatures, MAX_FEATURES};
 use crate::learner::kind::Findings;
 use crate::learner::wire::{FeatureType, LearntFeature};
+
+/// One feature gets at most this many entries in the dictionary, so that it leaves room for others.
+const MAX_SPELLINGS: usize = 1_024;
 
 #[derive(Default)]
 pub struct FeatureSurvey {
@@ -25,53 +30,61 @@ struct Tally {
     numbers: usize,
     /// In any spelling, 1 and 0 included.
     booleans: usize,
-    /// Those whose value the dictionary had no room for.
-    turned_away: usize,
-    /// The feature's names in the dictionary.
+    lists_of_tags: usize,
+    vectors: usize,
+    /// The hashes of its categories.
+    categories: HashSet<u32>,
+    /// The feature's entries in the dictionary, and the number of rows that have one of them.
     entries: BTreeSet<String>,
+    spelt: usize,
 }
 
 impl FeatureSurvey {
-    /// Counts a row, whose names `dictionary` has been given already.
-    pub fn add_row(&mut self, given: &IndexMap<String, Value>, dictionary: &FeatureDictionary) {
+    /// Counts a row, and adds its new spellings to `dictionary`.
+    pub fn add_row(&mut self, given: &GivenFeatures, dictionary: &mut FeatureDictionary) {
         self.rows += 1;
-        for (name, value) in given {
-            let Some((entry, amount)) = name_feature(name, value) else { continue };
-            let is_learnt = dictionary.names().contains(&entry);
-            if !is_learnt
-                && self.features.len() >= MAX_PER_ARRIVAL
-                && !self.features.contains_key(name)
-            {
-                continue;
+        for (name, value) in given.iter().filter(|(_, value)| !value.is_null()) {
+            if !self.features.contains_key(name) && self.features.len() < MAX_FEATURES {
+                self.features.insert(name.clone(), Tally::default());
             }
-            let tally = self.features.entry(name.clone()).or_default();
-            let is_boolean = match value {
-                Value::String(text) => spelt_boolean(text).is_some(),
-                _ => amount == 0.0 || amount == 1.0,
-            };
+            let Some(tally) = self.features.get_mut(name) else { continue };
             tally.rows += 1;
             tally.numbers += usize::from(value.is_number());
-            tally.booleans += usize::from(is_boolean);
-            if is_learnt {
-                tally.entries.insert(entry);
-            } else if amount != 0.0 {
-                tally.turned_away += 1;
+            tally.booleans += usize::from(match value {
+                Value::String(text) => spelt_boolean(text).is_some(),
+                _ => {
+                    value.is_boolean()
+                        || value.as_f64().is_some_and(|number| number == 0.0 || number == 1.0)
+                }
+            });
+            tally.vectors += usize::from(value[0].is_number());
+            tally.lists_of_tags += usize::from(value.is_array() && !value[0].is_number());
+            let Some(entry) = entry_of(name, value) else { continue };
+            if tally.categories.len() < MAX_LEVELS {
+                tally.categories.insert(hash(&entry));
             }
+            if tally.entries.len() < MAX_SPELLINGS && !tally.entries.contains(&entry) {
+                dictionary.add_from_history(vec![entry.clone()]);
+                tally.entries.extend(dictionary.names().get(&entry).cloned());
+            }
+            tally.spelt += usize::from(tally.entries.contains(&entry));
         }
     }
 
-    /// `capacity` is the dictionary's.
-    pub fn finish(self, capacity: usize) -> (ImportedFeatures, Findings) {
+    pub fn finish(self) -> (ImportedFeatures, Findings) {
         let (mut imported, mut findings) = (ImportedFeatures::default(), Findings::default());
         for (name, tally) in self.features {
-            let Tally { rows, numbers, booleans, turned_away, entries } = tally;
+            let Tally {
+                rows,
+                numbers,
+                booleans,
+                lists_of_tags,
+                vectors,
+                categories,
+                entries,
+                spelt,
+            } = tally;
             let shown = shorten(&name);
-            if turned_away > 0 {
-                findings.warnings.push(format!(
-                    "the feature `{shown}` is ignored in {turned_away} rows, since the learner has room \
-                     for only {capacity} numbers and categories"
-                ));
-            }
             if 0 < numbers && numbers < rows {
                 findings.warnings.push(format!(
                     "the feature `{shown}` is a number in {numbers} rows, and a category in {}",
@@ -82,10 +95,14 @@ impl FeatureSurvey {
                 FeatureType::Boolean
             } else if 2 * numbers > rows {
                 FeatureType::Number
+            } else if 2 * vectors > rows {
+                FeatureType::Vector
+            } else if 2 * lists_of_tags > rows {
+                FeatureType::Tags
             } else {
                 FeatureType::Category
             };
-            let categories = (feature_type == FeatureType::Category).then_some(entries.len());
+            let categories = (feature_type == FeatureType::Category).then_some(categories.len());
             findings.features.push(LearntFeature {
                 name: name.clone(),
                 feature_type,
@@ -93,7 +110,7 @@ impl FeatureSurvey {
                 categories,
             });
             if !entries.is_empty() {
-                imported.add(name, entries, (rows - turned_away) as f64 / self.rows as f64);
+                imported.add(name, entries, spelt as f64 / self.rows as f64);
             }
         }
         (imported, findings)

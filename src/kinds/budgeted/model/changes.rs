@@ -1,0 +1,87 @@
+//! Watches each option's rewards for a change, and forgets what came before one.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Model, Origin};
+use crate::kinds::budgeted::solver::regression::hash;
+use crate::kinds::budgeted::spec::Spec;
+use crate::kinds::shared::change_detection::{Baseline, Cusum, DetectedChange};
+use crate::solve::stats::confidence::RunningStats;
+
+/// Where the regression decides, an option's mean moves with the arrivals that it is given. So it is
+/// only watched for a collapse, and against this share of what was predicted.
+const PREDICTION_SHARE: f64 = 0.8;
+/// Past this many candidates that are being watched, the less suspect half are dropped.
+const MAX_WATCHED: usize = 4_096;
+/// Where one option has changed the others may have too, so their outcomes keep only this share of
+/// their weight.
+const KEPT_BY_OTHERS: f64 = 0.5;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Changes {
+    /// For the candidates that are not options, by the hash of the id.
+    watched: BTreeMap<u32, Cusum>,
+    pub latest: Option<DetectedChange>,
+}
+
+impl Model {
+    /// `reward` has just been learnt for `option`. Returns whether it shows that the option has changed.
+    pub fn watch_for_change(
+        &mut self,
+        spec: &Spec,
+        option: &str,
+        origin: &Origin,
+        reward: f64,
+    ) -> bool {
+        let range @ [lowest, highest] = spec.reward_range.given_or_seen(self.reward_extremes);
+        let predicted = origin.shown.as_ref().and_then(|shown| shown.expected);
+        let (baseline, recent) = match (predicted, self.arms.get_mut(option)) {
+            (Some([_, predicted]), arm) => {
+                let mean = lowest + PREDICTION_SHARE * (predicted.clamp(lowest, highest) - lowest);
+                let variance = (mean - lowest) * (highest - mean);
+                let baseline = Baseline { count: self.observations as f64, mean, variance, range };
+                let cusum = arm.map_or_else(
+                    || self.changes.cusum_of(hash(option)),
+                    |arm| &mut arm.detector.fall,
+                );
+                (baseline, cusum.watch_for_collapse(reward, baseline))
+            }
+            (None, Some(arm)) => {
+                let sums = arm.by_type.get(&*origin.arrival_type).unwrap_or(&arm.overall);
+                let variance = sums.squared_deviations() / sums.count;
+                let baseline =
+                    Baseline { count: sums.count, mean: sums.mean_reward(), variance, range };
+                (baseline, arm.detector.watch(reward, baseline))
+            }
+            (None, None) => return false,
+        };
+        let Some(recent) = recent else { return false };
+        self.changes.latest =
+            Some(DetectedChange::new(option, baseline, &recent, self.observations));
+        self.keep_only(option, &recent);
+        true
+    }
+
+    fn keep_only(&mut self, option: &str, recent: &RunningStats) {
+        self.examples.forget_earlier(hash(option), recent.count() as usize);
+        self.outliers.rekey(|key| (key.0.option != option).then(|| key.clone()));
+        let Some(changed) = self.arms.get_index_of(option) else { return };
+        self.arms.values_mut().for_each(|arm| arm.discount(KEPT_BY_OTHERS));
+        self.arms[changed].overall.restart(recent);
+        self.arms[changed].by_type.clear();
+    }
+}
+
+impl Changes {
+    fn cusum_of(&mut self, id: u32) -> &mut Cusum {
+        if self.watched.len() >= MAX_WATCHED {
+            let mut by_evidence: Vec<(u32, Cusum)> =
+                std::mem::take(&mut self.watched).into_iter().collect();
+            by_evidence.sort_by(|(_, one), (_, other)| other.evidence().total_cmp(&one.evidence()));
+            self.watched = by_evidence.into_iter().take(MAX_WATCHED / 2).collect();
+        }
+        self.watched.entry(id).or_default()
+    }
+}
