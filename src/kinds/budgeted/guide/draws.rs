@@ -99,9 +99,9 @@ impl PosteriorDraws {
         }
     }
 
-    /// The draws of one arm. `option` is its index in the guide.
-    pub fn of(&self, option: usize, score: ArmScore) -> ArmDraws {
-        let hash = mix_bits(self.seed ^ option as u64);
+    /// The draws of one arm. `key` is its index in the guide, or else the hash of its id.
+    pub fn of(&self, key: usize, score: ArmScore) -> ArmDraws {
+        let hash = mix_bits(self.seed ^ key as u64);
         let offset = 2 * (hash >> (64 - OFFSET_BITS)) as usize;
         // Like arms may get the same offset, and would then tie in every draw.
         let tie_breaker = self.floor_band * f64::from((hash >> 16) as u16) / f64::from(u16::MAX);
@@ -127,6 +127,12 @@ impl ArmDraws {
         let squeezed = larger(self.floor_band + FLOOR_BAND_SLOPE * above_floor, 0.0);
         self.floor + larger(above_floor, squeezed)
     }
+}
+
+/// Raises all the arms' scores alike until none can be negative, so that no slate is left short.
+pub fn lift_above_zero(arms: &mut [(usize, ArmDraws)]) {
+    let lowest = arms.iter().map(|(_, arm)| arm.floor).fold(0.0, f64::min);
+    arms.iter_mut().for_each(|(_, arm)| arm.floor -= lowest);
 }
 
 /// A multiply-xorshift hash. Stored guides depend on it, so it must never change.

@@ -11,12 +11,14 @@
 
 use indexmap::IndexMap;
 
+use super::draws::ArmScore;
 use crate::kinds::budgeted::model::{Model, OutcomeSums};
+use crate::kinds::budgeted::solver::shrinkage::{Evidence, Shrinkage};
 use crate::kinds::budgeted::spec::Catalog;
 
 /// The draws' standard deviation as a share of the posterior's. Thompson sampling from the whole
 /// posterior explores more than a finite horizon repays.
-pub const TEMPERING: f64 = 0.7;
+const TEMPERING: f64 = 0.7;
 /// Before any data, the reward scale is taken to span this many standard deviations of true means.
 const PRIOR_DEVIATIONS_IN_SCALE: f64 = 3.0;
 /// The pseudo-count of that prior, in means that have been observed well.
@@ -32,6 +34,13 @@ const MIN_SHARE_OF_POOLED_NOISE: f64 = 0.5;
 /// An arm that has had less than exp(−this) of an equal share of the outcomes is drawn ever more
 /// widely, since a normal's tail is too thin to ever undo a long run of bad luck.
 const STARVATION_LOG_RATIO: f64 = 2.0;
+/// The range of rewards reaches at most this multiple of any arm's typical size of a reward.
+const SIZES_IN_RANGE: f64 = 4.0;
+/// Before any data, types matter with this probability, and by one of so many standard deviations. Those
+/// rise in equal ratios from this many logits to half of the range of rewards.
+const TYPE_INCLUSION: f64 = 0.5;
+const TYPE_SIZES: i32 = 10;
+const LEAST_TYPE_SIZE: f64 = 0.15;
 /// The pseudo-count that shrinks mean consumption toward that of the level above.
 const CONSUMPTION_PRIOR_COUNT: f64 = 1.0;
 /// Before any data, an assignment is expected to use this share of what it reserves.
@@ -41,7 +50,8 @@ const PRIOR_UTILISATION: f64 = 0.5;
 #[derive(Debug, Clone)]
 pub struct ArmPosterior {
     pub mean_reward: f64,
-    /// The standard deviation with which the reward is drawn.
+    /// The reward is drawn this far above its mean, with this standard deviation.
+    pub optimism: f64,
     pub deviation: f64,
     /// Pairs of a budget's index and the expected consumption of it.
     pub consumption: Vec<(usize, f64)>,
@@ -50,9 +60,13 @@ pub struct ArmPosterior {
 pub struct HierarchicalPosterior<'a> {
     catalog: &'a Catalog,
     model: &'a Model,
-    pub noise: Noise<'a>,
+    noise: Noise<'a>,
+    /// The lowest and the highest reward to expect.
+    pub range: [f64; 2],
     /// For each budget, the usual share of a reservation that is used.
     pub utilisation: Vec<f64>,
+    /// What is expected of an arm that has had no outcome.
+    prior: Normal,
     /// For each arm, the posterior of its mean over all types.
     arm_means: Vec<Normal>,
     variance_between_types: f64,
@@ -60,13 +74,13 @@ pub struct HierarchicalPosterior<'a> {
 }
 
 /// Estimates the variance of single outcomes around their arm's mean.
-pub struct Noise<'a> {
+struct Noise<'a> {
     catalog: &'a Catalog,
     model: &'a Model,
     /// The previous guide's shadow prices, which net rewards are measured at.
     prices: &'a IndexMap<String, f64>,
     /// The width of the range of rewards.
-    pub reward_scale: f64,
+    reward_scale: f64,
     min_variance: f64,
     min_net_variance: f64,
 }
@@ -78,6 +92,10 @@ struct Normal {
 }
 
 impl ArmPosterior {
+    pub fn score(&self, cost: f64) -> ArmScore {
+        ArmScore { mean_reward: self.mean_reward + self.optimism, deviation: self.deviation, cost }
+    }
+
     /// The opportunity cost of the expected consumption, at shadow prices by budget index.
     pub fn cost_at(&self, prices: &[f64]) -> f64 {
         self.consumption.iter().map(|&(budget, used)| prices[budget] * used).sum()
@@ -87,7 +105,7 @@ impl ArmPosterior {
 impl<'a> HierarchicalPosterior<'a> {
     /// All of the model's arms must have been discounted to the present.
     pub fn fit(catalog: &'a Catalog, model: &'a Model, prices: &'a IndexMap<String, f64>) -> Self {
-        let [lowest, highest] = catalog.spec.reward_range.given_or_seen(model.reward_extremes);
+        let range @ [lowest, highest] = plausible_range(catalog, model);
         let reward_scale = highest - lowest;
         let arms = || model.arms.values().map(|arm| &arm.overall);
         let outcomes = 1.0 + arms().map(|sums| sums.count).sum::<f64>();
@@ -102,18 +120,25 @@ impl<'a> HierarchicalPosterior<'a> {
         let prior = Normal { mean: grand_mean, variance };
         let arm_means: Vec<Normal> = arms().map(|sums| prior.given(sums, &noise)).collect();
 
-        let types =
-            model.arms.values().zip(&arm_means).flat_map(|(arm, overall)| {
-                arm.by_type.values().map(move |sums| (sums, overall.mean))
-            });
         Self {
             catalog,
             model,
+            variance_between_types: variance_between_types(model, &noise),
             noise,
+            range,
+            prior,
             utilisation: utilisation(catalog, model),
-            variance_between_types: variance_between(types, reward_scale),
             arm_means,
             outcomes_per_arm: outcomes / model.arms.len().max(1) as f64,
+        }
+    }
+
+    /// The score of an option or a candidate of which nothing is known.
+    pub fn newcomer(&self) -> ArmScore {
+        ArmScore {
+            mean_reward: self.prior.mean,
+            deviation: TEMPERING * self.prior.variance.sqrt(),
+            cost: 0.0,
         }
     }
 
@@ -123,20 +148,29 @@ impl<'a> HierarchicalPosterior<'a> {
         let unobserved = OutcomeSums::default();
         let of_type = arrival_type.map(|id| arm.by_type.get(id).unwrap_or(&unobserved));
         let overall = self.arm_means[option];
-        let reward = of_type.map_or(overall, |sums| {
-            let variance = overall.variance + self.variance_between_types;
-            Normal { variance, ..overall }.given(sums, &self.noise)
+        let widening = |count: f64| {
+            ((self.outcomes_per_arm / (count + 1.0)).ln() / STARVATION_LOG_RATIO).max(1.0)
+        };
+        let overall_variance = overall.variance * widening(arm.overall.count);
+        let reward = of_type.map_or(Normal { variance: overall_variance, ..overall }, |sums| {
+            let of_arm = self.noise.variance(&arm.overall);
+            let signal = sums.count * self.variance_between_types;
+            let prior_weight = of_arm / (signal + of_arm);
+            let own = prior_weight
+                * self.variance_between_types
+                * widening(sums.count * self.catalog.types.len() as f64);
+            Normal {
+                mean: sums.mean_reward() + prior_weight * (overall.mean - sums.mean_reward()),
+                variance: own + prior_weight * prior_weight * overall_variance,
+            }
         });
 
         // What a draw must be unsure of is the net reward, which may vary less than the reward.
         let narrowing = self.noise.net_variance(option) / self.noise.variance(&arm.overall);
-        let count =
-            of_type.map_or(arm.overall.count, |sums| sums.count * self.catalog.types.len() as f64);
-        let starvation = (self.outcomes_per_arm / (count + 1.0)).ln();
-        let widening = (starvation / STARVATION_LOG_RATIO).max(1.0);
         ArmPosterior {
             mean_reward: reward.mean,
-            deviation: TEMPERING * (reward.variance * narrowing * widening).sqrt(),
+            optimism: 0.0,
+            deviation: TEMPERING * (reward.variance * narrowing).sqrt(),
             consumption: self.expected_consumption(option, of_type),
         }
     }
@@ -207,7 +241,7 @@ impl<'a> Noise<'a> {
     }
 
     /// The variance of one of an arm's net rewards: the reward less the priced consumption.
-    pub fn net_variance(&self, option: usize) -> f64 {
+    fn net_variance(&self, option: usize) -> f64 {
         let count = self.model.arms[option].overall.count;
         self.with_pseudo_observation(self.net_squared_deviations(option), count)
             .max(self.min_net_variance)
@@ -225,6 +259,42 @@ impl<'a> Noise<'a> {
         let damping = (self.reward_scale / worst_cost).min(1.0);
         self.model.arms[option].overall.net_squared_deviations(|name| damping * price_of(name))
     }
+}
+
+/// The range of rewards, without what only removed options have earned.
+fn plausible_range(catalog: &Catalog, model: &Model) -> [f64; 2] {
+    let range = catalog.spec.reward_range.given_or_seen(model.reward_extremes);
+    let size = model.arms.values().map(|arm| arm.overall.typical_size()).fold(0.0, f64::max);
+    let limited = range.map(|end| end.clamp(-SIZES_IN_RANGE * size, SIZES_IN_RANGE * size));
+    if catalog.spec.reward_range.is_open() && limited[0] < limited[1] { limited } else { range }
+}
+
+/// Types may well make no difference, so this variance has a spike-and-slab prior. The evidence is each
+/// type's mean against that of the arm's other outcomes.
+fn variance_between_types(model: &Model, noise: &Noise) -> f64 {
+    let mut evidence = Vec::new();
+    for arm in model.arms.values() {
+        let (all, variance) = (&arm.overall, noise.variance(&arm.overall));
+        // Of two types, each one's difference is the other's.
+        let share = 1.0 - 1.0 / arm.by_type.len().max(2) as f64;
+        for sums in
+            arm.by_type.values().filter(|sums| sums.count > 0.0 && all.count - sums.count >= 0.5)
+        {
+            let others = all.count - sums.count;
+            let difference = (sums.mean_reward() - all.mean_reward()) * all.count / others;
+            let information = share * sums.count * others / all.count / variance;
+            evidence.push(Evidence { score: information * difference, information });
+        }
+    }
+    // The effects on a rare click are about as small as its rate.
+    let outcomes: f64 = model.arms.values().map(|arm| arm.overall.count).sum();
+    let squares: f64 = model.arms.values().map(|arm| arm.overall.squared_deviations()).sum();
+    let pooled = noise.with_pseudo_observation(squares, outcomes);
+    let (least, most) = (LEAST_TYPE_SIZE * pooled / noise.reward_scale, noise.reward_scale / 2.0);
+    let sizes: Vec<f64> = (0..TYPE_SIZES)
+        .map(|step| least * (most / least).powf(f64::from(step) / f64::from(TYPE_SIZES - 1)))
+        .collect();
+    Shrinkage::fit(&evidence, &sizes, TYPE_INCLUSION).prior_variance()
 }
 
 /// Estimates the variance of true means around their prior means by the method of moments: it is

@@ -15,19 +15,26 @@
 //! |---|---|
 //! | `plan` | The [`Guide`] as it is stored |
 //! | `planner` | Computes one, by way of the files below |
-//! | `hierarchical`, `linear` | The posterior without features, and with them |
+//! | `hierarchical`, `contextual` | The posterior without features, and with them |
+//! | `loads` | How much of what it reserves an assignment will use |
+//! | `scoring` | An arrival's scores, from all of those |
 //! | `draws` | Samples from the posterior |
 //! | `pacing` | How many arrivals each budget must last for |
+//! | `refresh` | When the next guide is due |
 //! | `shadow_prices` | The prices at which it does |
 
+mod contextual;
 mod draws;
 mod hierarchical;
-mod linear;
+mod loads;
 mod pacing;
 mod plan;
 mod planner;
+mod refresh;
+mod scoring;
 mod shadow_prices;
 
-pub use self::draws::{ArmDraws, top_k_share};
+pub use self::draws::{ArmDraws, ArmScore, lift_above_zero, top_k_share};
 pub use self::plan::{Guide, TypePlan};
 pub use self::planner::PlanningInputs;
+pub use self::scoring::{Score, Scorer};

@@ -10,7 +10,7 @@
 //! where the margin is for times of day that have not been watched yet.
 
 use crate::kinds::budgeted::model::Model;
-use crate::kinds::budgeted::spec::Spec;
+use crate::kinds::budgeted::spec::{Flight, Spec};
 use crate::kinds::shared::traffic::{self, BINS, ExpectedPace, UNTYPED};
 use crate::learner::Time;
 use crate::learner::ledger::budgets::Account;
@@ -57,8 +57,9 @@ impl<'a> ArrivalForecast<'a> {
     ) -> Self {
         let exposure = &model.traffic.exposure;
         let watched_seconds = exposure.iter().sum::<f64>() * BIN_SECONDS;
-        let is_needed =
-            spec.horizon.is_none() || spec.budgets().any(|(_, _, period)| period.is_some());
+        let is_needed = spec.horizon.is_none()
+            || spec.budgets().any(|(_, _, period)| period.is_some())
+            || spec.options.iter().any(|option| option.ends_at.is_some());
         let daily = (watched_seconds >= MIN_WATCHED_SECONDS && is_needed).then(|| {
             let pattern = traffic::forecast(&model.traffic, &[UNTYPED])[0];
             let level = model.pace.level(&ExpectedPace::new(&pattern), now, zone);
@@ -68,8 +69,17 @@ impl<'a> ArrivalForecast<'a> {
     }
 
     /// The arrivals that a budget must still last for, or `None` if there is no end to pace it
-    /// against.
-    pub fn arrivals_left(&self, account: &Account) -> Option<f64> {
+    /// against. `flight` is the time in which any option can use it.
+    pub fn arrivals_left(&self, account: &Account, flight: Flight) -> Option<f64> {
+        if !flight.covers(self.now) {
+            return None;
+        }
+        let in_flight = flight.ends_at.and_then(|end| self.arrivals_until(end));
+        let ends = [in_flight, self.arrivals_in_period(account)];
+        ends.into_iter().flatten().reduce(f64::min).map(|arrivals| arrivals.max(1.0))
+    }
+
+    fn arrivals_in_period(&self, account: &Account) -> Option<f64> {
         let in_period = if account.period.is_some() {
             self.arrivals_so_far - account.first_decision
         } else {
@@ -79,7 +89,7 @@ impl<'a> ArrivalForecast<'a> {
             Some(horizon) if account.period == self.spec.period && in_period < horizon => {
                 Some((horizon - in_period) as f64)
             }
-            _ => Some(self.arrivals_until(account.renews_at?)?.max(1.0)),
+            _ => self.arrivals_until(account.renews_at?),
         }
     }
 
@@ -92,9 +102,14 @@ impl<'a> ArrivalForecast<'a> {
     fn arrivals_until(&self, end: Time) -> Option<f64> {
         let DailyTraffic { pattern, level } = self.daily.as_ref()?;
         let start = self.zone.local(self.now).second_of_day;
-        let duration = end.seconds_since(self.now);
+        // From the third day on all days are alike, so they are counted and not summed.
+        let later_days = (end.seconds_since(self.now) / DAY_SECONDS - 2.0).floor().max(0.0);
+        let duration = end.seconds_since(self.now) - later_days * DAY_SECONDS;
+        let in_later_bin = |bin: usize| {
+            pattern[bin] * (1.0 + (1.0 - self.exposure[bin]).max(0.0) * MAX_UNWATCHED_MARGIN)
+        };
+        let mut expected = later_days * (0..BINS).map(in_later_bin).sum::<f64>();
         let mut elapsed = 0.0;
-        let mut expected = 0.0;
         for bin in (start / BIN_SECONDS) as usize.. {
             let bin_end = ((bin + 1) as f64 * BIN_SECONDS - start).min(duration);
             let decayed_level = 1.0 + (level - 1.0) * (-elapsed / LEVEL_DECAY_SECONDS).exp();

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Deserializer, Serialize};
 
+use super::contextual::ContextualPosterior;
 use super::draws::{ArmScore, PosteriorDraws};
-use super::linear::LinearPosterior;
+use super::refresh::RefreshSchedule;
 use crate::kinds::budgeted::model::Model;
 use crate::kinds::shared::reindex::Reindex;
 use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::Time;
-use crate::learner::kind::DecisionContext;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Guide {
@@ -33,8 +34,26 @@ pub struct Guide {
     pub prices_expire_at: Option<Time>,
     /// By arrival type, with an entry for arrivals that have none.
     pub by_type: IndexMap<String, TypePlan>,
-    /// The posterior for arrivals with features, once there have been any.
-    pub linear: Option<LinearPosterior>,
+    /// The posterior for arrivals with features or candidates.
+    #[serde(default)]
+    pub contextual: ContextualPosterior,
+    /// Whether it is of format 1, and had a model of features that is no longer read.
+    #[serde(
+        rename = "linear",
+        default,
+        deserialize_with = "is_present",
+        skip_serializing_if = "std::ops::Not::not"
+    )]
+    pub is_superseded: bool,
+    /// The score of an option or a candidate of which nothing is known.
+    #[serde(default)]
+    pub newcomer: Option<ArmScore>,
+    /// The lowest and the highest reward to expect.
+    #[serde(default)]
+    pub reward_range: [f64; 2],
+    /// Whether its slates were filled even at a loss.
+    #[serde(default)]
+    pub always_assigns: bool,
     #[serde(rename = "due")]
     pub refresh: RefreshSchedule,
 }
@@ -49,17 +68,17 @@ pub struct TypePlan {
     /// For each option that is in any of those slates, the share of them that it is in.
     #[serde(rename = "shares")]
     pub propensities: BTreeMap<usize, f64>,
+    /// The share of arrivals that go evenly to the options with no outcome, where those are more than the
+    /// draws can cover.
+    #[serde(default)]
+    pub untried_share: f64,
+    /// The highest mean reward of an active option.
+    #[serde(default)]
+    pub best_reward: Option<f64>,
 }
 
-/// The next guide is due at whichever of these is reached first.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct RefreshSchedule {
-    #[serde(rename = "observed")]
-    pub observations: u64,
-    pub arrivals: u64,
-    /// A time, and the number of arrivals when the guide was made. The time counts only once there
-    /// has been another arrival, so that an idle learner does not keep planning.
-    pub at: Option<(Time, u64)>,
+fn is_present<'de, D: Deserializer<'de>>(stored: D) -> Result<bool, D::Error> {
+    Ok(Option::<IgnoredAny>::deserialize(stored)?.is_some())
 }
 
 impl Guide {
@@ -80,13 +99,9 @@ impl Guide {
         self.prices_expire_at.is_none_or(|end| now < end)
     }
 
-    /// Whether so much has happened that the next guide is due.
-    pub fn is_outdated(&self, model: &Model, context: DecisionContext) -> bool {
-        let RefreshSchedule { observations, arrivals, at } = self.refresh;
-        model.observations >= observations
-            || context.arrivals >= arrivals
-            || at.is_some_and(|(time, arrivals_then)| {
-                context.now >= time && context.arrivals > arrivals_then
-            })
+    /// Whether an option has had so many outcomes of its own that the next guide is due.
+    pub fn is_outgrown_by(&self, option: usize, model: &Model) -> bool {
+        self.index_in_guide[option]
+            .is_some_and(|index| self.refresh.is_outgrown_by(index, &model.arms[option], model))
     }
 }

@@ -3,14 +3,17 @@
 
 use indexmap::IndexMap;
 
-use super::draws::{ArmScore, PosteriorDraws};
+use super::contextual::ContextualPosterior;
+use super::draws::{ArmScore, PosteriorDraws, lift_above_zero};
 use super::hierarchical::{ArmPosterior, HierarchicalPosterior};
-use super::linear::LinearPosterior;
 use super::pacing::ArrivalForecast;
-use super::plan::{Guide, RefreshSchedule, TypePlan};
-use super::shadow_prices::{Pricing, PricingProblem, Sample};
-use crate::kinds::budgeted::model::{ArrivalContext, Model};
+use super::plan::{Guide, TypePlan};
+use super::refresh::{Basis, RefreshSchedule};
+use super::scoring::Scorer;
+use super::shadow_prices::{PricingProblem, Sample};
+use crate::kinds::budgeted::model::{ArrivalContext, Model, Prospect};
 use crate::kinds::budgeted::solver::matroid::inclusion_shares;
+use crate::kinds::budgeted::solver::regression::Tenure;
 use crate::kinds::budgeted::spec::Catalog;
 use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::kind::DecisionContext;
@@ -19,19 +22,6 @@ use crate::learner::random::Rng;
 use crate::learner::{Time, Zone};
 use crate::solve::{SolveError, StopSignal};
 
-/// The next guide is due when the observations have grown by this share, or when this share of a
-/// scarce budget's remaining arrivals or time has passed. So guides come often at first and toward
-/// the end of a period, and rarely in between.
-const REFRESH_SHARE: f64 = 0.04;
-/// Arrivals alone never make a guide due before there have been this many more.
-const MIN_REFRESH_ARRIVALS: f64 = 4.0;
-/// Time alone never makes a guide due sooner than this.
-const MIN_REFRESH_SECONDS: f64 = 10.0;
-/// A forecast changes quickly while traffic has only begun to be seen, so it is relied on for at
-/// most this multiple of the arrivals seen so far.
-const FORECAST_REACH: f64 = 4.0;
-/// A budget is scarce if it has a price, or would run out at this multiple of the planned pace.
-const SCARCE_PACE_MULTIPLE: f64 = 2.0;
 /// Spending may exceed its pace by this factor, so that an exact fit is not rationed.
 const PACE_TOLERANCE: f64 = 1.0 + 1e-6;
 /// Stands in for the consumption of a budget that no arm uses, to avoid a division by zero.
@@ -46,7 +36,7 @@ pub struct PlanningInputs {
     previous_prices: IndexMap<String, f64>,
     /// By budget index.
     accounts: Vec<Account>,
-    /// For each option, whether it is not paused.
+    /// For each option, whether it is in its flight and not paused.
     is_active: Vec<bool>,
     arrivals: u64,
     now: Time,
@@ -67,7 +57,9 @@ impl PlanningInputs {
             layout_version,
             previous_prices: previous_prices.clone(),
             accounts: context.budgets.iter().map(|(_, account)| account.clone()).collect(),
-            is_active: context.roster.iter().map(|(_, option)| !option.paused).collect(),
+            is_active: (context.roster.iter().zip(&catalog.spec.options))
+                .map(|((_, state), option)| !state.paused && option.flight().covers(context.now))
+                .collect(),
             arrivals: context.arrivals,
             now: context.now,
             zone: context.zone.clone(),
@@ -76,31 +68,43 @@ impl PlanningInputs {
 
     /// Returns the guide and its objective.
     pub fn plan(mut self, rng: &mut Rng, stop: &StopSignal) -> Result<(Guide, f64), SolveError> {
+        self.model.upgrade();
         self.model.discount_all();
         let Self { catalog, model, previous_prices, .. } = &self;
         let spec = &catalog.spec;
 
         let featureless = HierarchicalPosterior::fit(catalog, model, previous_prices);
-        let linear = LinearPosterior::fit(catalog, model, &featureless);
-        let reward_scale = featureless.noise.reward_scale;
-        let [lowest_reward, _] = model.reward_range(spec);
+        let contextual = ContextualPosterior::fit(spec, model, &featureless.utilisation, stop)?;
+        let reward_range @ [lowest_reward, highest_reward] = featureless.range;
+        let reward_scale = highest_reward - lowest_reward;
         let draws = PosteriorDraws::new(spec.options.len(), lowest_reward, reward_scale, rng);
         // The first posterior is for arrivals without a type, and then comes one for each type.
         let types = || std::iter::once(None).chain(catalog.types.iter().map(|id| Some(&**id)));
         let mut posteriors: Vec<Vec<ArmPosterior>> = types()
             .map(|id| (0..spec.options.len()).map(|option| featureless.of(option, id)).collect())
             .collect();
-        let samples = self.samples(&mut posteriors, linear.as_ref(), &draws);
+        let samples = self.samples(&mut posteriors, &contextual, &draws);
 
         let forecast = ArrivalForecast::new(spec, model, self.now, &self.zone, self.arrivals);
-        let arrivals_left: Vec<Option<f64>> =
-            self.accounts.iter().map(|account| forecast.arrivals_left(account)).collect();
-        let limits = self.limits_per_arrival(&arrivals_left, &featureless.utilisation);
-        let problem =
-            PricingProblem { matroid: &catalog.matroid, posteriors: &posteriors, samples, limits };
+        let arrivals_left: Vec<Option<f64>> = self
+            .accounts
+            .iter()
+            .zip(catalog.budget_flights())
+            .map(|(account, flight)| forecast.arrivals_left(account, flight))
+            .collect();
+        let mut limits = self.limits_per_arrival(&arrivals_left, &featureless.utilisation);
+        self.leave_room_for_floor(&mut limits, &posteriors[0]);
+        let always_assigns = spec.always_assign;
+        let problem = PricingProblem {
+            matroid: &catalog.matroid,
+            posteriors: &posteriors,
+            samples,
+            limits,
+            always_assigns,
+        };
         let previous_price = |name| previous_prices.get(name).copied().unwrap_or(0.0);
         let start = spec.budgets.keys().map(previous_price).collect();
-        let typical = self.typical_prices(&posteriors[0], reward_scale);
+        let typical = self.typical_prices(&posteriors, reward_scale);
         let pricing = problem.solve(start, &typical, stop)?;
 
         let mut by_type = IndexMap::new();
@@ -116,40 +120,82 @@ impl PlanningInputs {
             index_in_guide: Vec::new(),
             layout_version: self.layout_version,
             by_type,
-            refresh: self.refresh_schedule(&pricing, &problem.limits, &arrivals_left),
+            refresh: RefreshSchedule::new(&Basis {
+                spec,
+                model,
+                contextual: &contextual,
+                accounts: &self.accounts,
+                pricing: &pricing,
+                limits: &problem.limits,
+                arrivals_left: &arrivals_left,
+                arrivals: self.arrivals,
+                now: self.now,
+            }),
             prices_expire_at: self.first_priced_renewal(&pricing.prices),
             arrivals_to_last: self.arrivals_to_last(&arrivals_left),
             shadow_prices: spec.budgets.keys().cloned().zip(pricing.prices).collect(),
             draws,
-            linear,
+            contextual,
+            is_superseded: false,
+            newcomer: Some(featureless.newcomer()),
+            reward_range,
+            always_assigns,
         };
         Ok((guide, objective))
     }
 
-    /// Pairs each draw with one of the latest arrivals. An arrival with features has a posterior of
-    /// its own, which is added to `posteriors`.
+    /// Pairs each draw with one of the latest arrivals. An arrival with candidates, or with features that
+    /// matter, has a posterior of its own, which is added to `posteriors`.
     fn samples(
         &self,
         posteriors: &mut Vec<Vec<ArmPosterior>>,
-        linear: Option<&LinearPosterior>,
+        contextual: &ContextualPosterior,
         draws: &PosteriorDraws,
     ) -> Vec<Sample> {
+        let Self { catalog, model, .. } = self;
         let blank = ArrivalContext::default();
-        let arrivals = self.model.recent_arrivals.iter().cycle().chain(std::iter::repeat(&blank));
+        let no_prices = catalog.spec.budgets.keys().map(|name| (name.clone(), 0.0)).collect();
+        let arrivals = model.recent_arrivals.iter().cycle().chain(std::iter::repeat(&blank));
         let sample = |(draw, arrival): (usize, &ArrivalContext)| {
-            let posterior = if let Some(linear) = linear.filter(|_| !arrival.features.is_empty()) {
-                posteriors.push(linear.arms(&arrival.features));
-                posteriors.len() - 1
+            let of_type =
+                catalog.types.get_index_of(&arrival.arrival_type).map_or(0, |index| index + 1);
+            let own = if let Some(prospects) = &arrival.prospects {
+                Some(prospects.iter().map(|prospect| self.posterior_of(prospect)).collect())
+            } else if contextual.has_effects()
+                && catalog.is_contextual(!arrival.features.is_empty())
+            {
+                let inputs = model.dictionary.inputs(&arrival.features, &arrival.arrival_type);
+                let mut scorer = Scorer::new(contextual, &no_prices, &inputs, Tenure::Lasting);
+                let all = catalog.spec.options.iter().zip(&posteriors[of_type]).enumerate();
+                Some(
+                    all.map(|(index, (option, arm))| {
+                        scorer.posterior(catalog.item(index), &option.max_consumption, arm)
+                    })
+                    .collect(),
+                )
             } else {
-                self.catalog.types.get_index_of(&arrival.arrival_type).map_or(0, |index| index + 1)
+                None
             };
+            let posterior = if own.is_some() { posteriors.len() } else { of_type };
+            posteriors.extend(own);
             let drawn_reward = |option: usize| {
-                let unpriced = score(&posteriors[posterior][option], 0.0);
-                (option, draws.of(option, unpriced).score_in(draw))
+                (option, draws.of(option, posteriors[posterior][option].score(0.0)).score_in(draw))
             };
-            Sample { posterior, rewards: self.options_for(arrival).map(drawn_reward).collect() }
+            let rewards = match &arrival.prospects {
+                Some(prospects) => (0..prospects.len()).map(drawn_reward).collect(),
+                None => self.options_for(arrival).map(drawn_reward).collect(),
+            };
+            Sample { posterior, rewards, is_of_candidates: arrival.prospects.is_some() }
         };
         (0..draws.count).zip(arrivals).map(sample).collect()
+    }
+
+    fn posterior_of(&self, prospect: &Prospect) -> ArmPosterior {
+        let Prospect { mean_reward, optimism, deviation, ref consumption } = *prospect;
+        let by_index = consumption.iter().filter_map(|(name, used)| {
+            Some((self.catalog.spec.budgets.get_index_of(name)?, *used))
+        });
+        ArmPosterior { mean_reward, optimism, deviation, consumption: by_index.collect() }
     }
 
     /// The options that are active and that an arrival allowed, in order.
@@ -181,28 +227,52 @@ impl PlanningInputs {
         self.accounts.iter().enumerate().map(limit).collect()
     }
 
+    /// The exploration floor spends whatever the prices are, so the draws get only the rest.
+    fn leave_room_for_floor(&self, limits: &mut [Option<f64>], arms: &[ArmPosterior]) {
+        let Some(floor) = self.catalog.spec.exploration_floor.filter(|&floor| floor < 1.0) else {
+            return;
+        };
+        let active = || arms.iter().zip(&self.is_active).filter(|(_, is_active)| **is_active);
+        let chance = (self.catalog.matroid.max_size as f64 / active().count() as f64).min(1.0);
+        for &(budget, used) in active().flat_map(|(arm, _)| &arm.consumption) {
+            limits[budget] = limits[budget].map(|limit| limit - floor * chance * used);
+        }
+        limits.iter_mut().flatten().for_each(|limit| *limit = limit.max(0.0) / (1.0 - floor));
+    }
+
     /// For each budget, the price at which its heaviest user would gain nothing from the best
     /// reward.
-    fn typical_prices(&self, arms: &[ArmPosterior], reward_scale: f64) -> Vec<f64> {
+    fn typical_prices(&self, posteriors: &[Vec<ArmPosterior>], reward_scale: f64) -> Vec<f64> {
         let mut heaviest = vec![NEGLIGIBLE_CONSUMPTION; self.accounts.len()];
-        for &(budget, used) in arms.iter().flat_map(|arm| &arm.consumption) {
+        for &(budget, used) in posteriors.iter().flatten().flat_map(|arm| &arm.consumption) {
             heaviest[budget] = heaviest[budget].max(used);
         }
         heaviest.into_iter().map(|used| reward_scale / used).collect()
     }
 
     fn type_plan(&self, arms: &[ArmPosterior], prices: &[f64], draws: &PosteriorDraws) -> TypePlan {
-        let scores: Vec<ArmScore> =
-            arms.iter().map(|arm| score(arm, arm.cost_at(prices))).collect();
+        let scores: Vec<ArmScore> = arms.iter().map(|arm| arm.score(arm.cost_at(prices))).collect();
         let active = scores.iter().enumerate().filter(|&(option, _)| self.is_active[option]);
-        let drawn: Vec<_> =
+        let best_reward = active.clone().map(|(_, score)| score.mean_reward).reduce(f64::max);
+        let mut drawn: Vec<_> =
             active.map(|(option, &score)| (option, draws.of(option, score))).collect();
+        if self.catalog.spec.always_assign {
+            lift_above_zero(&mut drawn);
+        }
         let best_slate = |draw: usize| {
             let scores = drawn.iter().map(|(option, arm)| (*option, arm.score_in(draw)));
             self.catalog.matroid.max_weight_set(scores, |_, _| true)
         };
         let slates: Vec<_> = (0..draws.count).map(best_slate).collect();
-        TypePlan { propensities: inclusion_shares(&slates), slates, scores }
+        let propensities = inclusion_shares(&slates);
+
+        // The draws go on picking some of those themselves, so the even share is smaller than theirs.
+        let is_untried = |option: &usize| self.model.arms[*option].overall.count == 0.0;
+        let is_crowded = (0..arms.len()).filter(is_untried).count() > draws.count / 2;
+        let picks = slates.iter().flatten().filter(|option| is_untried(option)).count();
+        let share = picks as f64 / (draws.count * self.catalog.matroid.max_size) as f64;
+        let untried_share = if is_crowded { share * share } else { 0.0 };
+        TypePlan { propensities, slates, scores, untried_share, best_reward }
     }
 
     fn first_priced_renewal(&self, prices: &[f64]) -> Option<Time> {
@@ -217,44 +287,4 @@ impl PlanningInputs {
         };
         self.catalog.spec.budgets.keys().enumerate().filter_map(in_all).collect()
     }
-
-    fn refresh_schedule(
-        &self,
-        pricing: &Pricing,
-        limits: &[Option<f64>],
-        arrivals_left: &[Option<f64>],
-    ) -> RefreshSchedule {
-        let is_scarce = |&budget: &usize| {
-            limits[budget].is_some_and(|limit| {
-                pricing.prices[budget] > 0.0
-                    || SCARCE_PACE_MULTIPLE * pricing.consumption[budget] > limit
-            })
-        };
-        let scarce = (0..limits.len()).filter(is_scarce);
-        let mut arrivals_ahead =
-            scarce.filter_map(|budget| arrivals_left[budget]).fold(f64::INFINITY, f64::min);
-        let relies_on_forecast = self.catalog.spec.horizon.is_none()
-            && self.accounts.iter().any(|account| account.period.is_some());
-        if relies_on_forecast {
-            let arrivals_seen = self.model.traffic.observed as f64;
-            arrivals_ahead = arrivals_ahead.min(FORECAST_REACH * arrivals_seen);
-        }
-        let more_arrivals = (REFRESH_SHARE * arrivals_ahead).max(MIN_REFRESH_ARRIVALS) as u64;
-
-        let outcomes: f64 = self.model.arms.values().map(|arm| arm.overall.count).sum();
-        let more_observations = (REFRESH_SHARE * outcomes).max(1.0) as u64;
-
-        let next_renewal = self.accounts.iter().filter_map(|account| account.renews_at).min();
-        let more_seconds = next_renewal
-            .map(|end| (REFRESH_SHARE * end.seconds_since(self.now)).max(MIN_REFRESH_SECONDS));
-        RefreshSchedule {
-            observations: self.model.observations + more_observations,
-            arrivals: self.arrivals.saturating_add(more_arrivals),
-            at: more_seconds.map(|seconds| (self.now.plus_seconds(seconds), self.arrivals)),
-        }
-    }
-}
-
-fn score(arm: &ArmPosterior, cost: f64) -> ArmScore {
-    ArmScore { mean_reward: arm.mean_reward, deviation: arm.deviation, cost }
 }

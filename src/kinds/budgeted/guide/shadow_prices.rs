@@ -11,7 +11,7 @@
 //! turns. From the previous guide's prices that takes a few dozen passes.
 
 use super::hierarchical::ArmPosterior;
-use crate::kinds::budgeted::solver::matroid::Matroid;
+use crate::kinds::budgeted::solver::matroid::{Matroid, Rule};
 use crate::solve::{SolveError, StopSignal};
 
 const MAX_PASSES: usize = 48;
@@ -34,6 +34,8 @@ pub struct Sample {
     pub posterior: usize,
     /// Each option that the arrival allows with its drawn reward, ordered by option.
     pub rewards: Vec<(usize, f64)>,
+    /// If so, those are the best of its candidates, of which any may go together.
+    pub is_of_candidates: bool,
 }
 
 pub struct PricingProblem<'a> {
@@ -43,6 +45,8 @@ pub struct PricingProblem<'a> {
     pub samples: Vec<Sample>,
     /// For each budget, what an arrival may use of it on average, or `None` if it is not paced.
     pub limits: Vec<Option<f64>>,
+    /// Whether slates are filled even at a loss.
+    pub always_assigns: bool,
 }
 
 /// Some prices, and what an arrival does on average if it gets the best slate at those prices.
@@ -116,10 +120,21 @@ impl PricingProblem<'_> {
             dual_objective: value_of_limits,
         };
         let weight = 1.0 / self.samples.len() as f64;
-        for Sample { posterior, rewards } in &self.samples {
+        for Sample { posterior, rewards, is_of_candidates } in &self.samples {
             let costs = &costs[*posterior];
             let scores = rewards.iter().map(|&(option, reward)| (option, reward - costs[option]));
-            for option in self.matroid.max_weight_set(scores, |_, _| true) {
+            let lowest = if self.always_assigns {
+                scores.clone().map(|(_, score)| score).fold(0.0, f64::min)
+            } else {
+                0.0
+            };
+            let any = || Rule::Partition { group_of: vec![None; costs.len()], caps: Vec::new() };
+            let of_candidates =
+                is_of_candidates.then(|| Matroid { max_size: self.matroid.max_size, rule: any() });
+            let matroid = of_candidates.as_ref().unwrap_or(self.matroid);
+            for option in matroid
+                .max_weight_set(scores.map(|(option, score)| (option, score - lowest)), |_, _| true)
+            {
                 let arm = &self.posteriors[*posterior][option];
                 let (_, drawn) = rewards[rewards.partition_point(|&(other, _)| other < option)];
                 pricing.reward += weight * arm.mean_reward;
