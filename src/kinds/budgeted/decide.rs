@@ -1,15 +1,18 @@
 //! Decides one arrival under a given policy.
 
-use indexmap::IndexMap;
-use serde_json::Value;
-
-use super::model::{ArrivalContext, Model, check_features, name_features};
-use super::policy::{FeasibleSet, Move, PolicyState, Selected, Selection};
+use super::assess::{Assessment, Offers};
+use super::model::{ArrivalContext, Model, Shown, StoredFeatures};
+use super::policy::{
+    FeasibleSet, Move, PolicyState, Selected, Selection, Situation, with_strategy,
+};
 use super::records::{ArrivalUpdate, Explanation, FeedbackContext};
-use super::spec::{Arrival, Catalog, Policy};
+use super::solver::regression::{Feature, Item, hash};
+use super::spec::{
+    Arrival, Candidate, Catalog, GivenFeatures, Lineup, Policy, check_features, hash_features,
+};
 use crate::input::check::Check;
-use crate::learner::kind::{DecisionContext, Pick, Reason};
-use crate::learner::ledger::roster::Filter;
+use crate::learner::kind::{DecisionContext, Pick, PickedCandidate, Reason};
+use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::random::Rng;
 
 /// A longer list of eligible or excluded options is not remembered, so planning takes the arrival
@@ -21,7 +24,9 @@ const MAX_REMEMBERED_IDS: usize = 200;
 pub struct Request {
     /// It is empty if the arrival has no type.
     arrival_type: String,
-    features: IndexMap<String, Value>,
+    features: GivenFeatures,
+    hashed_features: Vec<Feature>,
+    lineup: Option<Lineup>,
 }
 
 /// A policy with its own state, on a model and a catalog that other policies may share.
@@ -41,14 +46,18 @@ pub struct Decided {
 }
 
 impl Request {
-    pub fn check(arrival: Arrival, catalog: &Catalog, check: &mut Check) -> Self {
+    pub fn check(arrival: Arrival, catalog: &Catalog, roster: &Roster, check: &mut Check) -> Self {
         if let Some(id) = &arrival.arrival_type
             && !catalog.types.contains(id)
         {
             check.unknown("/type", "type", id, catalog.types.iter().map(String::as_str));
         }
-        check_features(&arrival.features, check);
-        Self { arrival_type: arrival.arrival_type.unwrap_or_default(), features: arrival.features }
+        Self {
+            arrival_type: arrival.arrival_type.unwrap_or_default(),
+            hashed_features: check_features("/features", &arrival.features, check),
+            features: arrival.features,
+            lineup: arrival.candidates.map(|given| Lineup::check(given, catalog, roster, check)),
+        }
     }
 }
 
@@ -61,50 +70,166 @@ impl Decider<'_> {
         rng: &mut Rng,
     ) -> Decided {
         let Self { policy, policy_state, model, catalog } = self;
+        // A policy that knows only options gets those among the candidates.
+        let lineup = request
+            .lineup
+            .as_ref()
+            .filter(|_| with_strategy(policy, |strategy| strategy.takes_candidates()));
+        let narrowed = request.lineup.as_ref().filter(|_| lineup.is_none()).map(|lineup| {
+            filter.narrowed_to(lineup.candidates.iter().filter_map(|candidate| candidate.option))
+        });
+        let filter = narrowed.as_ref().unwrap_or(filter);
         // Without history there is only the caller's own spelling, in which `"1"` and 1 may differ.
         let respelt = context.has_history.then(|| model.dictionary.respell(&request.features));
-        let named =
-            name_features(respelt.as_ref().unwrap_or(&request.features), &request.arrival_type);
-        let unmatched_features = model.imported_features.unmatched_by(&named);
-        let (features, new_features) = model.dictionary.encode(&named, model.arms.len());
-        let remembered_ids = |options: &[usize]| {
-            let ids = options.iter().map(|&option| context.roster.at(option).0.into());
-            (options.len() <= MAX_REMEMBERED_IDS).then(|| ids.collect())
-        };
-        let arrival = ArrivalContext {
-            arrival_type: request.arrival_type.clone(),
-            features,
-            eligible: filter.eligible().and_then(remembered_ids),
-            excluded: remembered_ids(filter.excluded()).unwrap_or_default(),
-        };
+        let given = respelt.as_ref().unwrap_or(&request.features);
+        let features =
+            respelt.as_ref().map_or_else(|| request.hashed_features.clone(), hash_features);
+        let mut arrival = context_of(request, features, filter, context.roster);
 
-        let feasible = FeasibleSet::new(catalog, context, filter);
-        let (selection, made) =
-            policy_state.choose(policy, catalog, model, &arrival, &feasible, rng);
-        let picks = if selection.is_empty() {
-            Err(feasible.reason_for_empty_slate())
-        } else {
-            Ok(explain(selection, &made, catalog))
+        let (offers, feasible) =
+            (Offers { catalog, lineup }, FeasibleSet::new(catalog, lineup, context, filter));
+        let guide = policy_state.guide.as_ref();
+        let followed = guide.filter(|_| with_strategy(policy, |strategy| strategy.follows_guide()));
+        let mut assessment =
+            followed.and_then(|guide| Assessment::new(guide, model, offers, &arrival, &feasible));
+        let situation = Situation {
+            catalog,
+            model,
+            private_state: &policy_state.private_state,
+            guide,
+            layout_version: policy_state.layout_version,
+            arrival: &arrival,
+            feasible: &feasible,
+            scored: assessment.as_ref().map(|assessment| &assessment.scored[..]),
+            now: context.now,
         };
+        let (mut selection, made) =
+            with_strategy(policy, |strategy| strategy.choose(&situation, rng));
+        let reason = selection.is_empty().then(|| feasible.reason_for_empty_slate());
+        let is_held_at_loss = matches!(reason, Some(Reason::HeldBack))
+            && followed.is_some()
+            && situation.expects_only_losses();
+        let slots = self.fill_slots(&mut selection, &feasible);
+
+        let candidate_of = |option: usize| match lineup {
+            Some(lineup) => Some(&lineup.candidates[option]),
+            None => request
+                .lineup
+                .as_ref()?
+                .candidates
+                .iter()
+                .find(|candidate| candidate.option == Some(option)),
+        };
+        let is_contextual =
+            request.lineup.is_some() || catalog.is_contextual(!arrival.features.is_empty());
+        let mut new_names: Vec<String> =
+            model.field_names.unknown(given.keys().map(String::as_str)).collect();
+        let (mut picks, mut shown) = (Vec::new(), Vec::new());
+        for (position, &Selected { option, propensity }) in selection.iter().enumerate() {
+            let slot = slots.get(position).map(|&slot| &catalog.spec.select.slots[slot]);
+            let candidate = candidate_of(option);
+            picks.push(pick(
+                option,
+                propensity,
+                slot,
+                &made,
+                candidate.filter(|_| lineup.is_some()),
+            ));
+            if is_contextual {
+                let item = candidate.map_or_else(|| offers.item(option), Candidate::item);
+                let item = Item { slot: slot.map(|slot| hash(slot)), ..item };
+                shown.push(Shown {
+                    item: item.into(),
+                    expected: assessment
+                        .as_mut()
+                        .and_then(|assessment| assessment.scorer.expected(item)),
+                    max_consumption: candidate
+                        .filter(|_| lineup.is_some())
+                        .and_then(|candidate| candidate.given.max_consumption.clone()),
+                });
+            }
+            let names = candidate
+                .iter()
+                .flat_map(|candidate| &candidate.given.features)
+                .flat_map(|own| own.pairs());
+            new_names.extend(model.field_names.unknown(names.map(|(name, _)| name)));
+        }
+        arrival.prospects = lineup.map(|_| {
+            assessment.map(|all| all.prospects(catalog.matroid.max_size)).unwrap_or_default()
+        });
+
         let feedback_context = FeedbackContext {
             arrival_type: arrival.arrival_type.clone(),
             features: arrival.features.clone(),
+            shown,
             age: model.age,
             generation: policy_state.generation,
             made: made.clone(),
         };
-        let update = ArrivalUpdate { arrival, new_features, unmatched_features, made };
-        Decided { picks, feedback_context, update }
+        let update = ArrivalUpdate {
+            arrival,
+            new_features: model.dictionary.new_entries(given, model.arms.len()),
+            unmatched_features: model.imported_features.unmatched_by(given),
+            new_names,
+            is_held_at_loss,
+            made,
+        };
+        Decided { picks: reason.map_or(Ok(picks), Err), feedback_context, update }
+    }
+
+    /// The index of each selected option's slot, if the spec has slots. The best options get the best slots.
+    fn fill_slots(self, selection: &mut Selection, feasible: &FeasibleSet) -> Vec<usize> {
+        let slots = &self.catalog.spec.select.slots;
+        if slots.is_empty() {
+            return Vec::new();
+        }
+        // The published policies return a set, and the others put theirs in order.
+        if !with_strategy(self.policy, |strategy| strategy.takes_candidates()) {
+            let mean = |selected: &Selected| self.model.arms[selected.option].overall.mean_reward();
+            selection.sort_by(|one, other| mean(other).total_cmp(&mean(one)));
+        }
+        let guide = self
+            .policy_state
+            .guide
+            .as_ref()
+            .filter(|_| with_strategy(self.policy, |strategy| strategy.follows_guide()));
+        let order = guide
+            .map_or_else(|| (0..slots.len()).collect(), |guide| guide.contextual.slot_order(slots));
+        let slate: Vec<usize> = selection.iter().map(|selected| selected.option).collect();
+        feasible.matroid.slots_for(&slate, &order).unwrap_or(order)
     }
 }
 
-fn explain(selection: Selection, made: &Move, catalog: &Catalog) -> Vec<Pick<Explanation>> {
-    let slate: Vec<usize> = selection.iter().map(|selected| selected.option).collect();
-    let slots = catalog.matroid.slots_for(&slate);
-    let pick = |(position, Selected { option, propensity }): (usize, Selected)| {
-        let slot = slots.as_ref().map(|slots| catalog.spec.select.slots[slots[position]].clone());
-        let point = made.point().map(<[f64]>::to_vec);
-        Pick::new(option, propensity, Explanation { slot, point })
+fn context_of(
+    request: &Request,
+    features: Vec<Feature>,
+    filter: &Filter,
+    roster: &Roster,
+) -> ArrivalContext {
+    let remembered_ids = |options: &[usize]| {
+        let ids = options.iter().map(|&option| roster.at(option).0.into());
+        (options.len() <= MAX_REMEMBERED_IDS).then(|| ids.collect())
     };
-    selection.into_iter().enumerate().map(pick).collect()
+    ArrivalContext {
+        arrival_type: request.arrival_type.clone(),
+        features: StoredFeatures::Hashed(features),
+        eligible: filter.eligible().and_then(remembered_ids),
+        excluded: remembered_ids(filter.excluded()).unwrap_or_default(),
+        prospects: None,
+    }
+}
+
+fn pick(
+    option: usize,
+    propensity: f64,
+    slot: Option<&String>,
+    made: &Move,
+    candidate: Option<&Candidate>,
+) -> Pick<Explanation> {
+    let explanation = Explanation { slot: slot.cloned(), point: made.point().map(<[f64]>::to_vec) };
+    let candidate = candidate.map(|Candidate { given, needs, .. }| PickedCandidate {
+        id: given.id.clone(),
+        needs: needs.clone(),
+    });
+    Pick { candidate, ..Pick::new(option, propensity, explanation) }
 }

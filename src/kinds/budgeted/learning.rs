@@ -3,12 +3,15 @@
 use indexmap::IndexMap;
 
 use super::model::{Model, Outcome, Update};
-use super::policy::PolicyState;
+use super::policy::{PolicyState, with_strategy};
 use super::records::{ArrivalUpdate, FeedbackContext};
 use super::spec::{Catalog, Feedback, Policy};
 use crate::kinds::shared::rewards::HeldReports;
-use crate::learner::kind::{Cause, Settlement};
+use crate::learner::kind::{Amendment, Cause, Settlement};
 use crate::learner::{Time, Zone};
+
+/// The share of arrivals that are held back is a moving average over about this many.
+const HOLDING_WINDOW: f64 = 50.0;
 
 /// The reports that wait for their decision's deadline, because the caller reports only successes.
 ///
@@ -27,9 +30,19 @@ pub struct Trainer<'a> {
 
 impl Trainer<'_> {
     pub fn learn_arrival(&mut self, update: ArrivalUpdate, at: Time, zone: &Zone) {
-        let ArrivalUpdate { arrival, new_features, unmatched_features, made } = update;
+        let ArrivalUpdate {
+            arrival,
+            new_features,
+            unmatched_features,
+            new_names,
+            is_held_at_loss,
+            made,
+        } = update;
         self.release_held_outcomes(at);
         self.model.dictionary.add(new_features, self.model.arms.len());
+        self.model.field_names.add(new_names);
+        self.model.share_held_at_loss +=
+            (f64::from(is_held_at_loss) - self.model.share_held_at_loss) / HOLDING_WINDOW;
         self.model.imported_features.count_arrival(&unmatched_features);
         self.model.add_arrival(arrival, self.catalog.spec.half_life, at, zone);
         self.policy_state.observe_move(self.policy, self.catalog, self.model, &made);
@@ -53,9 +66,32 @@ impl Trainer<'_> {
         self.held_outcomes.watch(&settlement);
         let Cause::Reported { report, .. } = settlement.cause else { return };
         let outcome = self.outcome(option, report.reward, &report.consumption);
-        let not_held = self.held_outcomes.hold(&settlement, (decision.clone(), outcome));
+        let not_held =
+            self.held_outcomes.hold(&settlement, (decision.narrowed_to(option), outcome));
         if let Some((decision, outcome)) = not_held {
             self.observe(&decision, &outcome, Update::Add);
+        }
+    }
+
+    /// Replaces an outcome by its new totals, which are no sign of a change.
+    pub fn learn_amendment(
+        &mut self,
+        decision: &FeedbackContext,
+        option: &str,
+        amendment: Amendment<Feedback>,
+    ) {
+        let [before, after] = [amendment.before, amendment.after]
+            .map(|report| self.outcome(option, report.reward, &report.consumption));
+        let is_its_report = |(context, outcome): &&mut (FeedbackContext, Outcome)| {
+            (&outcome.option, outcome.reward) == (&before.option, before.reward)
+                && (&context.arrival_type, &context.features)
+                    == (&decision.arrival_type, &decision.features)
+        };
+        if let Some((_, held)) = self.held_outcomes.due_at(amendment.deadline).find(is_its_report) {
+            *held = after;
+        } else {
+            self.count(decision, &before, Update::Retract);
+            self.count(decision, &after, Update::Add);
         }
     }
 
@@ -63,7 +99,12 @@ impl Trainer<'_> {
     pub fn learn_counterfactuals(&mut self, decision: &FeedbackContext, feedback: &Feedback) {
         for other in &feedback.others {
             let outcome = self.outcome(&other.option, other.reward, &other.consumption);
-            self.model.observe(&outcome, decision.origin(), Update::Add);
+            self.model.observe(
+                self.catalog,
+                &outcome,
+                &decision.origin(&other.option),
+                Update::Add,
+            );
             let reported = decision.reported(&outcome);
             self.policy_state.observe_counterfactual(
                 self.policy,
@@ -85,8 +126,32 @@ impl Trainer<'_> {
     }
 
     fn observe(&mut self, decision: &FeedbackContext, outcome: &Outcome, update: Update) {
-        self.model.observe(outcome, decision.origin(), update);
+        let reward = self.count(decision, outcome, update);
+        let is_watched = matches!(update, Update::Add)
+            && self.held_outcomes.is_steady()
+            && with_strategy(self.policy, |strategy| strategy.follows_guide());
+        if is_watched {
+            let Outcome { option, .. } = outcome;
+            self.policy_state.is_guide_outgrown |= self.model.watch_for_change(
+                &self.catalog.spec,
+                option,
+                &decision.origin(option),
+                reward,
+            );
+        }
+    }
+
+    /// Returns the reward as the model counts it.
+    fn count(&mut self, decision: &FeedbackContext, outcome: &Outcome, update: Update) -> f64 {
+        let reward =
+            self.model.observe(self.catalog, outcome, &decision.origin(&outcome.option), update);
         let reported = decision.reported(outcome);
         self.policy_state.observe_outcome(self.policy, self.catalog, self.model, reported, update);
+        if let Some((guide, option)) =
+            self.policy_state.guide.as_ref().zip(self.model.arms.get_index_of(&outcome.option))
+        {
+            self.policy_state.is_guide_outgrown |= guide.is_outgrown_by(option, self.model);
+        }
+        reward
     }
 }

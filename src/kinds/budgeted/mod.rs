@@ -4,15 +4,16 @@
 //!
 //! | Room | Holds |
 //! |---|---|
-//! | `solver` | Matroids, the knapsack LP and exponential weights |
+//! | `solver` | Matroids, the knapsack LP, exponential weights and the regression on features |
 //! | `spec` | What users send, its checks, and the catalog that indexes it |
 //! | `model` | What has been learnt of the arms and the traffic, whatever the policy |
 //! | `guide` | The posterior, its draws for Thompson sampling, and the budgets' shadow prices |
 //! | `policy` | One file for each policy, the feasible set, and one running policy's state |
-//! | `decide`, `learning`, `records`, `report` | What joins those rooms for the state machine |
+//! | `assess`, `decide`, `learning`, `records`, `report` | What joins those rooms for the state machine |
 //!
 //! Each imports only from those above it. Budgets are reserved and charged by the shared ledger.
 
+mod assess;
 mod decide;
 mod guide;
 mod learning;
@@ -42,8 +43,8 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner, Planning, Query,
-    Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner,
+    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
@@ -60,7 +61,7 @@ pub struct Budgeted {
 }
 
 stored_layout! {
-    fields: [catalog, layout, learnt, held, player, players, guide, last_prices, is_guide_unused],
+    fields: [catalog, layout, learnt, held, player, players, guide, last_prices, is_guide_unused, #[serde(default)] is_guide_outgrown],
     Budgeted {
         catalog,
         held_outcomes: held,
@@ -72,6 +73,7 @@ stored_layout! {
             layout_version: layout,
             last_prices,
             is_guide_unused,
+            is_guide_outgrown,
         },
     }
 }
@@ -195,8 +197,12 @@ impl Deciding for Budgeted {
     type FeedbackContext = FeedbackContext;
     type ArrivalUpdate = ArrivalUpdate;
 
-    fn check_arrival(&self, arrival: Arrival, _: &Roster, check: &mut Check) -> Request {
-        Request::check(arrival, &self.catalog, check)
+    fn candidate_ids(arrival: &Arrival) -> impl Iterator<Item = &str> {
+        arrival.candidates.iter().flatten().map(|candidate| &*candidate.id)
+    }
+
+    fn check_arrival(&self, arrival: Arrival, roster: &Roster, check: &mut Check) -> Request {
+        Request::check(arrival, &self.catalog, roster, check)
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
@@ -241,6 +247,15 @@ impl Learning for Budgeted {
         self.trainer().learn_settlement(decision, option, settlement);
     }
 
+    fn learn_amendment(
+        &mut self,
+        decision: &FeedbackContext,
+        option: &str,
+        amendment: Amendment<Feedback>,
+    ) {
+        self.trainer().learn_amendment(decision, option, amendment);
+    }
+
     fn history_columns(&self, table: &Table) -> Vec<String> {
         History::columns(table, self.spec())
     }
@@ -250,7 +265,7 @@ impl Learning for Budgeted {
     }
 
     fn learn_history(&mut self, history: History) {
-        history.add_to(&mut self.model);
+        history.add_to(&mut self.model, &self.catalog);
     }
 
     fn forget(&mut self) {
@@ -286,8 +301,7 @@ impl Planning for Budgeted {
     }
 
     fn has_drifted(&self, context: DecisionContext) -> bool {
-        let guide = self.policy_state.guide.as_ref();
-        guide.is_some_and(|guide| guide.is_outdated(&self.model, context))
+        self.policy_state.is_guide_outdated(&self.model, context)
     }
 
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Guide> {
@@ -309,7 +323,7 @@ impl Reporting for Budgeted {
     }
 
     fn warnings(&self, _: &Settings) -> Vec<String> {
-        report::warnings(&self.spec().policy, &self.catalog, &self.model)
+        report::warnings(&self.spec().policy, &self.catalog)
     }
 
     fn is_falling_back(&self) -> bool {
@@ -324,7 +338,11 @@ impl Reporting for Budgeted {
     }
 
     fn guide_details(&self, _: DecisionContext) -> Object {
-        self.policy_state.guide.as_ref().map(report::guide_details).unwrap_or_default()
+        self.policy_state
+            .guide
+            .as_ref()
+            .map(|guide| report::guide_details(guide, self.spec(), &self.model))
+            .unwrap_or_default()
     }
 
     fn option_details(&self, _: DecisionContext) -> Vec<Object> {

@@ -1,9 +1,12 @@
 //! What a decision stores: for its assignments, for the learner's state, and for its feedback.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
-use super::model::{ArrivalContext, Features, Origin, Outcome};
+use super::model::{ArrivalContext, Origin, Outcome, Shown, StoredFeatures};
 use super::policy::{Move, ReportedMove};
+use super::solver::regression::hash;
 
 /// The kind's fields of an assignment.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -21,23 +24,32 @@ pub struct Explanation {
 pub struct ArrivalUpdate {
     #[serde(rename = "context")]
     pub arrival: ArrivalContext,
-    /// The names that the feature dictionary needs for this arrival.
+    /// The entries that it adds to the feature dictionary.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub new_features: Vec<String>,
     /// The indices of the features from history that this arrival has no known value of.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unmatched_features: Vec<usize>,
+    /// The names of its features and its assignments' that are not known yet.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub new_names: Vec<String>,
+    /// Whether it was held back because every feasible option was expected to make a loss.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_held_at_loss: bool,
     pub made: Move,
 }
 
-/// What a decision keeps until its feedback comes. The first three fields are for the model, and
+/// What a decision keeps until its feedback comes. The first four fields are for the model, and
 /// the last two for the policy that decided.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FeedbackContext {
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub arrival_type: String,
+    #[serde(default, skip_serializing_if = "StoredFeatures::is_empty")]
+    pub features: StoredFeatures,
+    /// It is empty unless features, candidates or slots had a part in the decision.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub features: Features,
+    pub shown: Vec<Shown>,
     /// The learner's age in half-lives.
     pub age: f64,
     /// The generation of the private state that made the move.
@@ -47,9 +59,30 @@ pub struct FeedbackContext {
 }
 
 impl FeedbackContext {
-    /// The model's part.
-    pub fn origin(&self) -> Origin<'_> {
-        Origin { arrival_type: &self.arrival_type, features: &self.features, age: self.age }
+    /// The model's part, for an outcome of `option`.
+    pub fn origin(&self, option: &str) -> Origin<'_> {
+        Origin {
+            arrival_type: Cow::Borrowed(&self.arrival_type),
+            features: Cow::Borrowed(&self.features),
+            shown: self.shown(option).map(Cow::Borrowed),
+            age: self.age,
+            copies: 1,
+        }
+    }
+
+    /// A copy with only what an outcome of `option` needs.
+    pub fn narrowed_to(&self, option: &str) -> Self {
+        Self {
+            arrival_type: self.arrival_type.clone(),
+            features: self.features.clone(),
+            shown: self.shown(option).into_iter().cloned().collect(),
+            made: self.made.clone(),
+            ..*self
+        }
+    }
+
+    fn shown(&self, option: &str) -> Option<&Shown> {
+        self.shown.iter().find(|shown| shown.item.id == hash(option))
     }
 
     /// The policy's part, with an outcome of the decision.

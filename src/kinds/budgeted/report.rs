@@ -5,8 +5,9 @@ use std::collections::HashSet;
 use serde_json::json;
 
 use super::guide::Guide;
-use super::model::{Arm, FeatureDictionary, Model};
+use super::model::{Arm, Model};
 use super::policy::with_strategy;
+use super::solver::regression::{Field, SCORE, Shape, TYPE, hash};
 use super::spec::{Catalog, Policy, Spec};
 use crate::input::fields::Object;
 use crate::input::limits;
@@ -14,15 +15,27 @@ use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::kind::{BudgetPlan, DecisionContext, Figures, ObjectiveSpan, details};
 use crate::learner::{Warning, WarningCode};
 
-pub fn warnings(policy: &Policy, catalog: &Catalog, model: &Model) -> Vec<String> {
+const MOSTLY: f64 = 0.5;
+
+pub fn warnings(policy: &Policy, catalog: &Catalog) -> Vec<String> {
     let spec = &catalog.spec;
     let mut warnings = Vec::new();
     let reserved: HashSet<&String> =
         spec.options.iter().flat_map(|option| option.max_consumption.keys()).collect();
     with_strategy(policy, |strategy| {
         warnings.extend(strategy.warning(catalog));
+        let of_auto = [
+            ("always_assign", spec.always_assign),
+            ("exploration_floor", spec.exploration_floor.is_some()),
+        ];
+        let unused =
+            of_auto.into_iter().filter(|&(_, is_set)| is_set && !strategy.takes_candidates());
+        warnings.extend(
+            unused.map(|(field, _)| format!("`{field}` has no effect under `{}`", policy.name())),
+        );
         let of_budgets = spec.budgets().filter_map(|(name, _, period)| {
-            let unreserved = (!reserved.contains(name)).then(|| unreserved_budget_warning(name));
+            let unreserved = (!reserved.contains(name) && !spec.options.is_empty())
+                .then(|| unreserved_budget_warning(name));
             unreserved.or_else(|| strategy.budget_warning(spec, name, period))
         });
         warnings.extend(of_budgets.take(limits::REPORTED_FIELDS));
@@ -32,12 +45,6 @@ pub fn warnings(policy: &Policy, catalog: &Catalog, model: &Model) -> Vec<String
     let empty_groups = spec.select.groups.keys().filter(|group| !groups_in_use.contains(group));
     for group in empty_groups.take(limits::REPORTED_FIELDS) {
         warnings.push(format!("no option is in the group `{group}`"));
-    }
-    if model.dictionary.has_overflowed {
-        let capacity = FeatureDictionary::capacity(model.arms.len());
-        warnings.push(format!(
-            "arrivals have had over {capacity} features and categories, and later ones are ignored"
-        ));
     }
     warnings
 }
@@ -67,10 +74,20 @@ pub fn figures(spec: &Spec, guide: Option<&Guide>, context: DecisionContext) -> 
 
 pub fn noticed(model: &Model) -> Vec<Warning> {
     let mismatch = model.imported_features.mismatch(&model.dictionary);
-    mismatch.map(|detail| WarningCode::FeaturesUnmatched.with(detail)).into_iter().collect()
+    let holding_back = (model.share_held_at_loss > MOSTLY).then(|| {
+        "Most arrivals are held back, since every option is expected to make a loss. \
+         If costs are sent as negative rewards, set `always_assign`."
+    });
+    let all = [
+        mismatch.map(|detail| WarningCode::FeaturesUnmatched.with(detail)),
+        holding_back.map(|detail| WarningCode::HoldingBack.with(detail.into())),
+        model.changes.latest.as_ref().and_then(|change| change.warning(model.observations)),
+        model.outliers.warning(),
+    ];
+    all.into_iter().flatten().collect()
 }
 
-pub fn guide_details(guide: &Guide) -> Object {
+pub fn guide_details(guide: &Guide, spec: &Spec, model: &Model) -> Object {
     let rows = guide.by_type.iter().flat_map(|(arrival_type, plan)| {
         plan.propensities.iter().map(move |(&option, propensity)| {
             json!({
@@ -81,7 +98,27 @@ pub fn guide_details(guide: &Guide) -> Object {
             })
         })
     });
+    let name_of = |field: Field| {
+        let own = [(SCORE, Shape::Number), (TYPE, Shape::Levels)]
+            .into_iter()
+            .find(|&(name, shape)| Field::new(name, shape) == field);
+        own.map(|(name, _)| name).or(model.field_names.get(field))
+    };
+    let regression = guide.contextual.reward.as_ref();
+    let features = regression.map(|regression| {
+        let named = regression.importance.iter().filter_map(|&(field, share)| {
+            Some(json!({"feature": name_of(field)?, "importance": share}))
+        });
+        named.filter(|_| regression.has_effects || regression.has_scores()).collect::<Vec<_>>()
+    });
+    let slots = &spec.select.slots;
+    let slots = regression.filter(|_| !slots.is_empty()).map(|regression| {
+        let order = guide.contextual.slot_order(slots).into_iter();
+        order.map(|slot| json!({"slot": slots[slot], "effect": regression.slot_effect(hash(&slots[slot]))})).collect::<Vec<_>>()
+    });
     details([
+        ("features", json!(features)),
+        ("slots", json!(slots)),
         ("shadow_prices", json!(guide.shadow_prices)),
         ("draws", guide.draws.count.into()),
         ("plan", rows.collect()),

@@ -7,24 +7,31 @@
 //! slate = argmax over feasible slates of Σ (drawn reward − shadow prices · expected consumption)
 //! ```
 //!
-//! So an option's propensity is exactly the share of draws whose slate holds it.
-
-use rand::RngExt;
-use rand::seq::IndexedRandom;
+//! Some arrivals are instead spread evenly, where the draws alone would never find out that they are wrong.
+//! An option's propensity is exactly the share of draws whose slate holds it, mixed with that even chance.
 
 use super::checks::SpecUnderCheck;
 use super::feasible_set::FeasibleSet;
+use super::lottery::{Lottery, select_from_mixture};
 use super::private_state::Move;
-use super::selection::{self, Selected, Selection};
-use super::strategy::{Situation, Strategy};
+use super::selection::Selection;
+use super::strategy::{Scored, Situation, Strategy};
 use crate::input::check::Check;
-use crate::kinds::budgeted::guide::{ArmDraws, Guide, TypePlan, top_k_share};
+use crate::kinds::budgeted::guide::{ArmDraws, Guide, TypePlan, lift_above_zero};
 use crate::kinds::budgeted::spec::Spec;
 use crate::learner::ledger::budgets::Period;
 use crate::learner::random::Rng;
 
-/// Without a guide, a slate is built from each of at most this many options, to bound the time.
-const MAX_FALLBACK_OPTIONS: usize = 256;
+/// While every option is expected to make a loss, this over the number of outcomes is spread evenly,
+/// within these limits.
+const PROBE_OUTCOMES: f64 = 4.0;
+const PROBE_SHARES: [f64; 2] = [0.02, 0.5];
+/// An option that is bad on the whole may win in a corner of the features. So this over the root of the
+/// number of outcomes is spread evenly, times the share of the range of rewards that lies above the best
+/// estimate. With more features than so many, corners are too many to search, and it falls in proportion.
+const CORNER_SEARCH: f64 = 1.5;
+const SEARCHABLE_FEATURES: f64 = 2.0;
+const MAX_CORNER_SHARE: f64 = 0.2;
 
 pub struct Auto;
 
@@ -35,9 +42,31 @@ impl Strategy for Auto {
 
     fn check(&self, _: SpecUnderCheck, _: &mut Check) {}
 
+    fn takes_candidates(&self) -> bool {
+        true
+    }
+
     fn choose(&self, situation: &Situation, rng: &mut Rng) -> (Selection, Move) {
-        let guided = situation.guide.and_then(|guide| thompson_sample(guide, situation, rng));
-        (guided.unwrap_or_else(|| fallback(situation.feasible, rng)), Move::Untracked)
+        let feasible = situation.feasible;
+        let floor = situation.catalog.spec.exploration_floor.unwrap_or(0.0);
+        let guided = situation.guide.and_then(|guide| thompson_sampling(guide, situation));
+        let (main, even_share, untried_share) = match guided {
+            Some(Guided { lottery, even_share, untried_share }) => {
+                (lottery, floor.max(even_share), untried_share)
+            }
+            None => (fallback(feasible), floor, 0.0),
+        };
+        let mut parts = vec![(1.0 - even_share, main)];
+        if untried_share > 0.0
+            && let Some(untried) = untried_options(situation)
+        {
+            parts.push((parts[0].0 * untried_share, untried));
+            parts[0].0 *= 1.0 - untried_share;
+        }
+        if even_share > 0.0 {
+            parts.push((even_share, Lottery::even(feasible.options(), feasible)));
+        }
+        (select_from_mixture(&parts, rng), Move::Untracked)
     }
 
     fn budget_warning(&self, spec: &Spec, name: &str, period: Option<Period>) -> Option<String> {
@@ -51,54 +80,102 @@ impl Strategy for Auto {
     }
 }
 
+/// The draws' lottery, and the shares of arrivals that should go evenly to all options and to untried ones.
+struct Guided<'a> {
+    lottery: Lottery<'a>,
+    even_share: f64,
+    untried_share: f64,
+}
+
 /// Returns `None` if the guide knows none of the feasible options.
-fn thompson_sample(guide: &Guide, situation: &Situation, rng: &mut Rng) -> Option<Selection> {
-    let Situation { arrival, feasible, .. } = *situation;
+fn thompson_sampling<'a>(guide: &'a Guide, situation: &Situation<'a>) -> Option<Guided<'a>> {
+    let Situation { arrival, feasible, scored, catalog, .. } = *situation;
     let plan = guide.plan_for(&arrival.arrival_type);
-    let linear = guide.linear.as_ref().filter(|_| !arrival.features.is_empty());
     let is_priced = guide.is_priced_at(situation.now);
+    let guided = |lottery, best_reward: Option<f64>| Guided {
+        lottery,
+        even_share: best_reward.map_or(0.0, |best| even_share(best, guide, situation)),
+        untried_share: if scored.is_none() { plan.untried_share } else { 0.0 },
+    };
 
     // Most arrivals can take one of the slates that were computed with the guide.
-    let plan_applies =
-        linear.is_none() && is_priced && guide.layout_version == situation.layout_version;
+    let plan_applies = scored.is_none()
+        && is_priced
+        && guide.layout_version == situation.layout_version
+        && guide.always_assigns == catalog.spec.always_assign;
     let planned_slates = if plan_applies { &plan.slates[..] } else { &[] };
     if !planned_slates.is_empty() && is_usable_whole(plan, guide, feasible) {
-        let slate = planned_slates.choose(rng)?;
-        return Some(selection::with_propensities(slate, |option| plan.propensities[&option]));
+        return Some(guided(Lottery::Planned(plan), plan.best_reward));
     }
 
     // Otherwise the feasible options are scored again, in the same draws.
-    let fitted = linear.map(|linear| linear.scores(&arrival.features, &guide.shadow_prices));
-    let scores = fitted.as_ref().unwrap_or(&plan.scores);
-    let mut arms: Vec<(usize, ArmDraws)> = Vec::with_capacity(scores.len());
-    arms.extend(feasible.options().filter_map(|option| {
-        let index = guide.index_in_guide[option]?;
-        let score = if is_priced { scores[index] } else { scores[index].unpriced() };
-        Some((option, guide.draws.of(index, score)))
-    }));
+    let as_planned = |option: usize| {
+        let key = guide.index_in_guide[option]?;
+        Some(Scored { option, key, score: plan.scores[key] })
+    };
+    let mut best_reward = f64::NEG_INFINITY;
+    let draws_of = |Scored { option, key, score }| {
+        best_reward = best_reward.max(score.mean_reward);
+        (option, guide.draws.of(key, if is_priced { score } else { score.unpriced() }))
+    };
+    let mut arms: Vec<(usize, ArmDraws)> = match scored {
+        Some(scored) => scored.iter().copied().map(draws_of).collect(),
+        None if feasible.lineup.is_some() => return None,
+        None => feasible.options().filter_map(as_planned).map(draws_of).collect(),
+    };
     if arms.is_empty() {
         return None;
     }
-    let best_slate = |draw: usize| {
-        feasible.best_slate(arms.iter().map(|(option, arm)| (*option, arm.score_in(draw))))
-    };
+    if catalog.spec.always_assign {
+        lift_above_zero(&mut arms);
+    }
 
     // If any options may go together, propensities can be counted without building every slate.
-    if feasible.matroid.is_uniform() && !feasible.is_tight {
-        let slate = best_slate(rng.random_range(0..guide.draws.count));
-        let select = |&option: &usize| {
-            let position = arms.iter().position(|(other, _)| *other == option)?;
-            let propensity = top_k_share(&arms, position, feasible.matroid.max_size);
-            Some(Selected { option, propensity })
-        };
-        return Some(slate.iter().filter_map(select).collect());
+    if feasible.matroid.is_uniform() && !feasible.may_clash(arms.iter().map(|(option, _)| *option))
+    {
+        return Some(guided(
+            Lottery::TopK { arms, draws: guide.draws.count, feasible },
+            Some(best_reward),
+        ));
     }
     let slate_of = |draw: usize| match planned_slates.get(draw) {
         Some(slate) if !slate.is_empty() && feasible.contains_slate(slate) => slate.clone(),
-        _ => best_slate(draw),
+        _ => feasible.best_slate(arms.iter().map(|(option, arm)| (*option, arm.score_in(draw)))),
     };
-    let slates: Vec<Vec<usize>> = (0..guide.draws.count).map(slate_of).collect();
-    Some(selection::draw_one_of(&slates, rng))
+    Some(guided(Lottery::Listed((0..guide.draws.count).map(slate_of).collect()), Some(best_reward)))
+}
+
+/// The share of arrivals to spread evenly, given the highest reward that is expected of a feasible option.
+fn even_share(best_reward: f64, guide: &Guide, situation: &Situation) -> f64 {
+    let outcomes = situation.model.observations as f64 + 1.0;
+    if best_reward < 0.0 && !situation.catalog.spec.always_assign {
+        return (PROBE_OUTCOMES / outcomes).clamp(PROBE_SHARES[0], PROBE_SHARES[1]);
+    }
+    let (features, [lowest, highest]) =
+        (situation.arrival.features.len() as f64, guide.reward_range);
+    if features == 0.0
+        || situation.feasible.lineup.is_some()
+        || highest <= best_reward
+        || highest <= lowest
+    {
+        return 0.0;
+    }
+    let headroom = ((highest - best_reward) / (highest - lowest)).min(1.0);
+    (CORNER_SEARCH * headroom * (SEARCHABLE_FEATURES / features).min(1.0) / outcomes.sqrt())
+        .min(MAX_CORNER_SHARE)
+}
+
+/// An even lottery of the feasible options that have no outcome and have been assigned least, if they can
+/// fill a slate.
+fn untried_options<'a>(situation: &Situation) -> Option<Lottery<'a>> {
+    let Situation { feasible, model, .. } = *situation;
+    let is_untried =
+        |&option: &usize| model.arms[option].overall.count == 0.0 && feasible.fits_alone(option);
+    let mut untried: Vec<usize> = feasible.options().filter(is_untried).collect();
+    let least = untried.iter().map(|&option| feasible.assigned(option)).min()?;
+    untried.retain(|&option| feasible.assigned(option) == least);
+    (untried.len() >= feasible.matroid.max_size)
+        .then(|| Lottery::even(untried.into_iter(), feasible))
 }
 
 /// Whether all of a plan's slates can be used as they are.
@@ -114,12 +191,16 @@ fn is_usable_whole(plan: &TypePlan, guide: &Guide, feasible: &FeasibleSet) -> bo
     }
 }
 
-/// Decides without a guide: the slate is filled in order, from a random option on.
-fn fallback(feasible: &FeasibleSet, rng: &mut Rng) -> Selection {
-    let mut options: Vec<usize> = feasible.options().collect();
-    if options.len() > MAX_FALLBACK_OPTIONS {
-        options = feasible.least_assigned_first();
-        options.truncate(MAX_FALLBACK_OPTIONS);
+/// Decides without a guide: by the candidates' scores if they have any, and otherwise evenly.
+fn fallback<'a>(feasible: &FeasibleSet) -> Lottery<'a> {
+    let score =
+        |option: usize| feasible.lineup.and_then(|lineup| lineup.candidates[option].given.score);
+    if feasible.lineup.is_none() || feasible.options().all(|option| score(option).is_none()) {
+        return Lottery::even(feasible.options(), feasible);
     }
-    selection::draw_one_of(&feasible.slates_by_rotation(&options), rng)
+    let lowest = feasible.options().filter_map(score).fold(0.0, f64::min);
+    let scores = feasible
+        .options()
+        .map(|option| (option, score(option).map_or(0.0, |score| score - lowest)));
+    Lottery::Listed(vec![feasible.best_slate(scores)])
 }

@@ -2,14 +2,12 @@
 
 use indexmap::IndexMap;
 
-use super::feasible_set::FeasibleSet;
 use super::instance::BwkInstance;
 use super::private_state::{Move, PrivateState};
-use super::selection::Selection;
-use super::strategy::{Observation, Situation};
+use super::strategy::Observation;
 use super::with_strategy;
 use crate::kinds::budgeted::guide::{Guide, PlanningInputs};
-use crate::kinds::budgeted::model::{ArrivalContext, Model, Outcome, Update};
+use crate::kinds::budgeted::model::{Model, Outcome, Update};
 use crate::kinds::budgeted::spec::{Catalog, Policy};
 use crate::learner::kind::{DecisionContext, Planner};
 use crate::learner::random::Rng;
@@ -30,6 +28,8 @@ pub struct PolicyState {
     pub last_prices: IndexMap<String, f64>,
     /// Whether no arrival has come since the guide was installed.
     pub is_guide_unused: bool,
+    /// Whether one option's own outcomes have made the next guide due.
+    pub is_guide_outgrown: bool,
 }
 
 /// An outcome, with the move that it is feedback on.
@@ -50,6 +50,7 @@ impl PolicyState {
             layout_version: 0,
             last_prices: IndexMap::new(),
             is_guide_unused: false,
+            is_guide_outgrown: false,
         }
     }
 
@@ -71,28 +72,6 @@ impl PolicyState {
         if let Some(guide) = &mut self.guide {
             guide.reindex(model);
         }
-    }
-
-    pub fn choose(
-        &self,
-        policy: &Policy,
-        catalog: &Catalog,
-        model: &Model,
-        arrival: &ArrivalContext,
-        feasible: &FeasibleSet,
-        rng: &mut Rng,
-    ) -> (Selection, Move) {
-        let situation = Situation {
-            catalog,
-            model,
-            private_state: &self.private_state,
-            guide: self.guide.as_ref(),
-            layout_version: self.layout_version,
-            arrival,
-            feasible,
-            now: feasible.now(),
-        };
-        with_strategy(policy, |strategy| strategy.choose(&situation, rng))
     }
 
     /// Learns from a decision that this state has just made. The model must have its arrival
@@ -174,10 +153,20 @@ impl PolicyState {
         Box::new(move |stop| inputs.plan(&mut rng, stop))
     }
 
+    /// Whether so much has happened that the next guide is due.
+    pub fn is_guide_outdated(&self, model: &Model, context: DecisionContext) -> bool {
+        self.guide.as_ref().is_some_and(|guide| {
+            self.is_guide_outgrown
+                || guide.is_superseded
+                || guide.refresh.has_passed(model, context)
+        })
+    }
+
     pub fn install_guide(&mut self, mut guide: Guide, model: &Model) {
         guide.reindex(model);
         self.guide = Some(guide);
         self.is_guide_unused = true;
+        self.is_guide_outgrown = false;
     }
 }
 

@@ -6,7 +6,7 @@ use super::instance::{BwkInstance, ScaledOutcome};
 use super::private_state::{Move, PrivateState};
 use super::selection::Selection;
 use crate::input::check::Check;
-use crate::kinds::budgeted::guide::Guide;
+use crate::kinds::budgeted::guide::{ArmScore, Guide};
 use crate::kinds::budgeted::model::{ArrivalContext, Model};
 use crate::kinds::budgeted::spec::{Catalog, Policy, Spec};
 use crate::learner::Time;
@@ -20,6 +20,12 @@ use crate::learner::random::Rng;
 pub trait Strategy {
     /// Whether [`Self::choose`] reads the guide. Under other policies a guide is only for show.
     fn follows_guide(&self) -> bool;
+
+    /// Whether [`Self::choose`] can pick among an arrival's candidates. If not, it is given those of them
+    /// that are options.
+    fn takes_candidates(&self) -> bool {
+        false
+    }
 
     /// Records in `check` what is wrong with the parameters, and what the spec lacks for this
     /// policy.
@@ -77,7 +83,17 @@ pub struct Situation<'a> {
     pub layout_version: u64,
     pub arrival: &'a ArrivalContext,
     pub feasible: &'a FeasibleSet<'a>,
+    /// Each feasible option's score, if the guide's plan for the arrival's type does not apply.
+    pub scored: Option<&'a [Scored]>,
     pub now: Time,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Scored {
+    pub option: usize,
+    /// What its draws are found by.
+    pub key: usize,
+    pub score: ArmScore,
 }
 
 /// One option's outcome in a round in which the policy made a move.
@@ -90,6 +106,19 @@ pub struct Observation<'a> {
 }
 
 impl<'a> Situation<'a> {
+    /// Whether the guide expects a negative reward of every feasible option.
+    pub fn expects_only_losses(&self) -> bool {
+        if let Some(scored) = self.scored {
+            return scored.iter().all(|one| one.score.mean_reward < 0.0);
+        }
+        self.guide.filter(|_| self.feasible.lineup.is_none()).is_some_and(|guide| {
+            let plan = guide.plan_for(&self.arrival.arrival_type);
+            let mut known =
+                self.feasible.options().filter_map(|option| guide.index_in_guide[option]);
+            known.all(|index| plan.scores[index].mean_reward < 0.0)
+        })
+    }
+
     /// The problem in the thesis's units.
     pub fn instance(&self) -> BwkInstance<'a> {
         BwkInstance::new(self.catalog, self.model)

@@ -10,17 +10,15 @@
 //! The methods for groups, slots, trees and nearly empty budgets are our own. Under all of them,
 //! every feasible option has a positive propensity.
 
-use std::collections::BTreeMap;
-
-use rand::seq::{IndexedRandom, SliceRandom};
+use rand::seq::SliceRandom;
 
 use super::checks::SpecUnderCheck;
 use super::feasible_set::FeasibleSet;
+use super::lottery::Lottery;
 use super::private_state::Move;
-use super::selection::{self, Selected, Selection};
+use super::selection::{self, Selection};
 use super::strategy::{Situation, Strategy};
 use crate::input::check::Check;
-use crate::kinds::budgeted::solver::matroid::Rule;
 use crate::learner::random::Rng;
 
 /// Bounds slates × options when slates are listed, and so the time of a decision.
@@ -35,19 +33,18 @@ impl Strategy for Uniform {
         false
     }
 
+    fn takes_candidates(&self) -> bool {
+        true
+    }
+
     fn check(&self, _: SpecUnderCheck, _: &mut Check) {}
 
     fn choose(&self, situation: &Situation, rng: &mut Rng) -> (Selection, Move) {
         let feasible = situation.feasible;
-        let size = feasible.matroid.max_size;
         let options: Vec<usize> =
             feasible.options().filter(|&option| feasible.fits_alone(option)).collect();
-        let selection = if size == 1 {
-            sample(&selection::deterministic(&options), 1, rng)
-        } else if let Rule::Partition { group_of, caps } = &feasible.matroid.rule
-            && !feasible.is_tight
-        {
-            sample_within_caps(&options, group_of, caps, size, rng)
+        let selection = if let Some(lottery) = Lottery::within_caps(&options, feasible) {
+            lottery.select(rng)
         } else if let Some(slates) = maximal_slates(&options, feasible) {
             selection::draw_one_of(&slates, rng)
         } else {
@@ -55,40 +52,6 @@ impl Strategy for Uniform {
         };
         (selection, Move::Untracked)
     }
-}
-
-/// Draws up to `count` of the candidates without replacement. A candidate's propensity is its
-/// probability of having come this far, and is multiplied by that of being drawn.
-fn sample(candidates: &[Selected], count: usize, rng: &mut Rng) -> Selection {
-    let share = count.min(candidates.len()) as f64 / candidates.len() as f64;
-    let drawn = candidates.sample(rng, count);
-    drawn.map(|&one| Selected { propensity: one.propensity * share, ..one }).collect()
-}
-
-/// Draws as many options from each group as its cap allows, and then the slate from all of those.
-/// The second draw is always from equally many, so a propensity is the product of the two draws'
-/// shares.
-fn sample_within_caps(
-    options: &[usize],
-    group_of: &[Option<usize>],
-    caps: &[usize],
-    size: usize,
-    rng: &mut Rng,
-) -> Selection {
-    let mut candidates = Vec::new();
-    let mut capped_groups = BTreeMap::<usize, Vec<Selected>>::new();
-    for &option in options {
-        let candidate = Selected { option, propensity: 1.0 };
-        // A cap that is no smaller than the slate rules nothing out.
-        match group_of[option].filter(|&group| caps[group] < size) {
-            Some(group) => capped_groups.entry(group).or_default().push(candidate),
-            None => candidates.push(candidate),
-        }
-    }
-    for (group, members) in capped_groups {
-        candidates.extend(sample(&members, caps[group], rng));
-    }
-    sample(&candidates, size, rng)
 }
 
 /// Every feasible slate to which no option can be added, or `None` if listing them takes too long.

@@ -26,9 +26,9 @@ fn decide_beside(rig: &mut Rig, policy: &Policy) -> Vec<(usize, f64)> {
         policy_state.install_guide(guide, model);
     }
     let mut check = Check::default();
-    let arrival = Arrival { arrival_type: None, features: Default::default() };
-    let request = Request::check(arrival, catalog, &mut check);
-    let filter = state.roster.filter(None, &[], &mut check);
+    let arrival = Arrival { arrival_type: None, features: Default::default(), candidates: None };
+    let request = Request::check(arrival, catalog, &state.roster, &mut check);
+    let filter = state.roster.filter(None, &[], [], &mut check);
     let decider = Decider { policy, policy_state: &policy_state, model, catalog };
     let decided = decider.decide(&request, &filter, context, &mut stream(Purpose::Decision));
     decided.picks.unwrap_or_default().iter().map(|pick| (pick.option, pick.probability)).collect()
