@@ -4,6 +4,7 @@ mod digests;
 mod ledger;
 mod queue;
 pub mod recovery;
+mod rewards;
 
 use std::sync::Arc;
 
