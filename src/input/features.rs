@@ -43,6 +43,14 @@ impl<'a> FeatureColumns<'a> {
         Self { json: table.optional("features"), named: named.collect() }
     }
 
+    /// Takes every column but one for a feature.
+    pub fn all_but(table: &'a Table, other: Column) -> Self {
+        let named = table.headers().filter(|(_, column)| column.name() != other.name());
+        let typed =
+            named.map(|(name, column)| (name, column, ColumnType::infer(name, table, column)));
+        Self { json: Column::ABSENT, named: typed.collect() }
+    }
+
     /// A row's features, as an arrival would give them. A feature's own column overrides the JSON.
     pub fn read(&self, row: Row) -> Result<Object, CellError> {
         let mut features: Object =

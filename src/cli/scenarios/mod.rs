@@ -1,4 +1,4 @@
-//! The scenarios of `allotter simulate`, and their flags: a file for each kind.
+//! The scenarios of `allotter simulate`, and their flags: a file for each kind, and two for `budgeted`.
 
 mod budgeted;
 mod exposure;
@@ -6,6 +6,7 @@ mod fleet;
 mod incentives;
 mod matching;
 mod positioning;
+mod recommender;
 mod reusable;
 mod seeds;
 
@@ -25,6 +26,8 @@ pub enum Scenario {
     #[command(flatten)]
     Budgeted(budgeted::Scenario),
     #[command(flatten)]
+    Recommender(recommender::Scenario),
+    #[command(flatten)]
     Exposure(exposure::Scenario),
     #[command(flatten)]
     Matching(matching::Scenario),
@@ -40,6 +43,7 @@ impl Scenario {
             Self::Fleet(scenario) => scenario.worlds(runs, seed),
             Self::Reusable(scenario) => scenario.worlds(runs, seed),
             Self::Budgeted(scenario) => each_seed(runs, seed, |seed| scenario.world(seed)),
+            Self::Recommender(scenario) => scenario.worlds(runs, seed),
             Self::Exposure(scenario) => scenario.worlds(runs, seed),
             Self::Matching(scenario) => scenario.worlds(runs, seed),
             Self::Incentives(scenario) => scenario.worlds(runs, seed),

@@ -85,6 +85,8 @@ pub struct Row<'a> {
 }
 
 impl<'a> Column<'a> {
+    pub const ABSENT: Self = Self { name: "", index: None };
+
     pub fn name(self) -> &'a str {
         self.name
     }

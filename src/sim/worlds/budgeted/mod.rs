@@ -1,9 +1,13 @@
-//! Worlds for the `budgeted` kind. Each is a [`BanditWorld`], with arms and outcomes of its own.
+//! Worlds for the `budgeted` kind. Those with fixed arms and budgets are each a [`BanditWorld`], and those
+//! of a recommender are in `classification` and `storefront`.
 
 pub mod adversarial;
 mod bandit;
+pub mod classification;
+mod linucb;
 pub mod markets;
 pub mod replay;
 pub mod shifting;
+pub mod storefront;
 
 pub use self::bandit::{BanditWorld, FeedbackDelivery};
