@@ -95,6 +95,12 @@ impl InProcess {
         self.learner.advise(moves, Time::default())
     }
 
+    /// Drops the records of the decisions that have ended, which a server keeps in Postgres and not in memory.
+    pub fn clear_archive(&mut self) {
+        self.store();
+        self.archive.clear();
+    }
+
     fn store(&mut self) {
         let journal = self.learner.take_journal();
         self.archive.extend(journal.decisions.into_iter().map(|(id, row)| (id, row.record)));

@@ -6,6 +6,7 @@ mod floors;
 mod guide;
 mod live;
 mod matching;
+mod recommender;
 mod rounds;
 mod service;
 mod stopwatch;
@@ -36,6 +37,8 @@ pub enum Bench {
     Floors,
     /// Time `matching` guides for 50,000 edges, and decisions against their degree
     Matching,
+    /// Time `budgeted` decisions with features and candidates, against `uniform`, and watch its memory
+    Recommender(recommender::Options),
     /// Time rounds of 1,000 agents of `positioning` and `incentives`
     Rounds,
     /// Load a server and a Postgres of its own over loopback, against pgbench on that Postgres
@@ -50,6 +53,7 @@ impl Bench {
             Self::Fleet => fleet::run(),
             Self::Floors => floors::run(),
             Self::Matching => matching::run(),
+            Self::Recommender(options) => options.run(),
             Self::Rounds => rounds::run(),
             Self::Service(options) => options.run(),
         }
