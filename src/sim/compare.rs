@@ -167,6 +167,10 @@ impl Experiment<'_> {
             *lowest = lowest.min(value);
             *highest = highest.max(value);
         }
+        let (mut spend, count) = (IndexMap::<String, f64>::new(), episodes().count() as f64);
+        for (budget, used) in episodes().flat_map(|episode| &episode.spend) {
+            *spend.entry(budget.clone()).or_default() += used / count;
+        }
         let digest = runs.iter().fold(Sha256::new(), |all, run| all.chain_update(&run.digest));
         let rewards = self.reward_samples(runs);
         PolicyResult {
@@ -174,6 +178,7 @@ impl Experiment<'_> {
             episodes: rewards.count(),
             reward: rewards.mean().unwrap_or_default(),
             margin: rewards.margin(),
+            spend,
             assigned: assigned / arrivals,
             mean_wait_seconds: wait_seconds.map(|total| total / assigned.max(1.0)),
             p90_wait_seconds: waits.get(waits.len() * 9 / 10).copied(),

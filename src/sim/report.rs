@@ -3,12 +3,14 @@
 use std::fmt;
 
 use comfy_table::{CellAlignment, presets};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
 use super::world::World;
 
 const RATIO_DECIMALS: usize = 3;
+/// The table has the spend of only so many budgets. The JSON has all.
+const SHOWN_BUDGETS: usize = 3;
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -38,6 +40,9 @@ pub struct PolicyResult {
     /// The bound less the reward.
     pub regret: Option<f64>,
     pub times_baseline: Option<f64>,
+    /// The mean use of each budget per episode, if the world keeps that.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub spend: IndexMap<String, f64>,
     /// The share of arrivals that got an assignment.
     pub assigned: f64,
     /// The mean wait of the arrivals that were assigned, if the world has waiting.
@@ -120,6 +125,12 @@ impl Report {
         add(&format!("reward per {}", self.episode), number(Some(result.reward), decimals));
         let interval = result.margin.map_or("-".into(), |margin| format!("± {margin:.decimals$}"));
         add("95% interval", interval);
+        let budgets: IndexSet<&String> =
+            self.policies.iter().flat_map(|one| one.spend.keys()).collect();
+        for budget in budgets.into_iter().take(SHOWN_BUDGETS) {
+            let spend = result.spend.get(budget).copied().unwrap_or_default();
+            add(&format!("{budget} per {}", self.episode), format!("{spend:.2}"));
+        }
         if self.bound.is_some() {
             add(&format!("of {}", self.bound_name), number(result.share_of_bound, RATIO_DECIMALS));
             add("regret", number(result.regret, decimals));

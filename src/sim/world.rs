@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use indexmap::IndexMap;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
@@ -84,6 +85,8 @@ pub struct Episode {
     pub waits: Vec<f64>,
     /// The Gini coefficient of what the options earned, which is 0 if they all earned the same.
     pub gini: Option<f64>,
+    /// What was used of each budget, if the world keeps that.
+    pub spend: IndexMap<String, f64>,
     /// The world's own named figures. Each is a share, such as that of a budget which was spent.
     pub figures: Vec<(&'static str, f64)>,
 }

@@ -141,3 +141,54 @@ fn a_history_file_replays_with_its_budgets_and_its_rounds() {
     };
     assert_eq!(earned(offers, "at,agent,option,reward\n", &round), 100.0);
 }
+
+#[test]
+fn a_replay_uses_the_features_of_its_log_and_shows_the_spend() {
+    let folder = scratch_folder(0o700);
+    let options = ["a", "b"].map(|id| json!({"id": id, "max_consumption": {"usd": 2}}));
+    let spec = json!({"kind": "budgeted", "budgets": {"usd": 1e6}, "options": options});
+    let row = |row: usize| {
+        let (option, plan) = (row % 2, row / 2 % 2);
+        format!(
+            "{},{},2,{}\n",
+            ["a", "b"][option],
+            u8::from(option == plan),
+            ["free", "paid"][plan]
+        )
+    };
+    let rows: String = (0..800).map(row).collect();
+    fs::write(folder.path().join("spec.json"), spec.to_string()).unwrap();
+    fs::write(
+        folder.path().join("past.csv"),
+        format!("option,reward,consumption.usd,features.plan\n{rows}"),
+    )
+    .unwrap();
+    let replayed = report(folder.path(), "replay spec.json past.csv --policies auto,uniform");
+    let [auto, uniform] = [0, 1].map(|row| replayed["policies"][row]["reward"].as_f64().unwrap());
+    assert!(auto > 750.0 && (350.0..450.0).contains(&uniform), "{replayed}");
+    assert_eq!(replayed["policies"][0]["spend"], json!({"usd": 1600.0}));
+}
+
+#[test]
+fn a_table_of_classes_is_played_beside_linucb() {
+    let folder = scratch_folder(0o700);
+    let row = |row: usize| {
+        format!(
+            "{},{},{}\n",
+            row % 30,
+            ["x", "y"][row % 2],
+            ["low", "high"][usize::from(row % 30 >= 15)]
+        )
+    };
+    let rows: String = (0..400).map(row).collect();
+    fs::write(folder.path().join("rows.csv"), format!("size,noise,Class\n{rows}")).unwrap();
+    let played = report(folder.path(), "simulate classification rows.csv --label Class --runs 1");
+    let share = |name: &str| {
+        let mut rows = played["policies"].as_array().unwrap().iter();
+        rows.find(|row| row["policy"] == name).unwrap()["share_of_bound"].as_f64().unwrap()
+    };
+    assert!(
+        share("auto") > 0.9 && share("best LinUCB") > 0.9 && share("uniform") < 0.6,
+        "{played}"
+    );
+}

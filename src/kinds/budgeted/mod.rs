@@ -37,6 +37,7 @@ use self::learning::{HeldOutcomes, Trainer};
 use self::model::{History, Model};
 use self::policy::{PolicyState, with_strategy};
 use self::records::{ArrivalUpdate, Explanation, FeedbackContext};
+pub use self::spec::hash_features;
 use self::spec::{Arrival, Catalog, Feedback, OptionSpec, Spec};
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::recording::{Recording, ReplayWorld};
 use super::rules::LogRules;
-use super::sampler::OutcomeSampler;
+use super::sampler::{OutcomeSampler, Predictor};
 use crate::evaluate::logbook::{self, Entry, Logbook};
 use crate::input::spelling::shorten;
 use crate::input::table::column_name;
@@ -24,6 +24,7 @@ struct LogWorld<Rules> {
     zone: Zone,
     /// Every one of them has a time.
     entries: Vec<Entry>,
+    predictor: Option<Predictor>,
     seed: u64,
     rules: PhantomData<Rules>,
 }
@@ -46,6 +47,7 @@ pub fn replay_log<Rules: LogRules>(recording: &Recording) -> Result<ReplayWorld>
             spec: spec.clone(),
             history,
             zone: zone.clone(),
+            predictor: Rules::predictor(&entries, spec),
             entries,
             seed: *seed,
             rules: PhantomData,
@@ -83,11 +85,16 @@ fn restore_budget_names(entries: &mut [Entry], spec: &Value) {
 
 impl<Rules: LogRules> LogWorld<Rules> {
     fn sampler(&self) -> OutcomeSampler<'_> {
-        OutcomeSampler::new(&self.entries, Rules::is_informative, self.seed)
+        OutcomeSampler::new(
+            &self.entries,
+            Rules::is_informative,
+            self.predictor.as_ref(),
+            self.seed,
+        )
     }
 
     fn options_without_outcomes(&self) -> Vec<&str> {
-        if !Rules::DRAWS_OUTCOMES {
+        if !Rules::DRAWS_OUTCOMES || self.predictor.is_some() {
             return Vec::new();
         }
         let sampler = self.sampler();
@@ -145,6 +152,9 @@ impl<Rules: LogRules> World for LogWorld<Rules> {
             let day = days.entry(self.zone.local(at).date).or_default();
             day.count(&decision);
             day.reward += outcome.earned;
+            for (budget, used) in &outcome.spent {
+                *day.spend.entry(budget.clone()).or_default() += used;
+            }
             if let Some((delay_seconds, mut feedback)) = outcome.into_feedback(entry, &decision) {
                 let due_at = at.plus_seconds(delay_seconds);
                 feedback["at"] = json!(due_at);

@@ -17,4 +17,4 @@ pub use self::log_world::replay_log;
 pub use self::outcome::{Outcome, detail};
 pub use self::recording::{Files, Recording, ReplayWorld};
 pub use self::rules::{LogRules, require_rewards};
-pub use self::sampler::OutcomeSampler;
+pub use self::sampler::{OutcomeSampler, Predictor};

@@ -10,6 +10,8 @@ use crate::learner::wire::{Assignment, Decision};
 pub struct Outcome {
     /// What the decision adds to its episode's reward.
     pub earned: f64,
+    /// Pairs of a budget's name and what one assignment used of it.
+    pub(super) spent: Vec<(String, f64)>,
     /// The feedback's `outcomes`. If there are none, no feedback is sent.
     reports: Vec<Value>,
     /// The feedback comes when the slowest of its outcomes did in the log.
@@ -28,6 +30,7 @@ impl Outcome {
         };
         self.reports.push(json!({key: id, "reward": reward, "consumption": line.consumption}));
         self.earned += reward;
+        self.spent.extend(line.consumption.clone());
         self.delay_seconds =
             self.delay_seconds.max(entry.seconds_until_report(line).unwrap_or(0.0));
     }

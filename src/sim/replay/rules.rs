@@ -1,9 +1,10 @@
 //! What a kind must say for its decision logs to be replayed.
 
 use anyhow::{Result, ensure};
+use serde_json::Value;
 
 use super::outcome::Outcome;
-use super::sampler::OutcomeSampler;
+use super::sampler::{OutcomeSampler, Predictor};
 use crate::evaluate::logbook::{Entry, Line};
 use crate::learner::Summary;
 use crate::learner::wire::Decision;
@@ -29,6 +30,11 @@ pub trait LogRules: Send + Sync + 'static {
     /// Whether a logged assignment that has ended says anything about what its option earns.
     fn is_informative(_entry: &Entry, _line: &Line) -> bool {
         true
+    }
+
+    /// A model of the log's rewards, if they depend on more than the option and the context.
+    fn predictor(_entries: &[Entry], _spec: &Value) -> Option<Predictor> {
+        None
     }
 
     /// What comes of a new decision on a logged arrival.
