@@ -83,6 +83,13 @@ impl Entry {
         self.ids_in("eligible")
     }
 
+    /// The ids of the candidates that the arrival brought, if it brought any.
+    pub fn candidates(&self) -> Option<impl Iterator<Item = &str>> {
+        Some(
+            self.arrival.get("candidates")?.as_array()?.iter().filter_map(|one| one["id"].as_str()),
+        )
+    }
+
     /// The options that the arrival ruled out.
     pub fn excluded(&self) -> impl Iterator<Item = &str> {
         self.ids_in("exclude").into_iter().flatten()

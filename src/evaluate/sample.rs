@@ -1,4 +1,4 @@
-//! The logged decisions that an estimate rests on. They are kept in a few flat lists, at 26 bytes for a
+//! The logged decisions that an estimate rests on. They are kept in a few flat lists, at 28 bytes for a
 //! decision with one assignment, since a row of a file can be as short as six bytes.
 
 use std::ops::Range;
@@ -14,6 +14,8 @@ use crate::learner::wire::DecisionStatus;
 
 /// Up to this share of decisions may be open, or stopped by a budget, without biasing much.
 const NEGLIGIBLE: f64 = 0.01;
+/// A log with candidates may have this many different ids.
+const MAX_CANDIDATE_IDS: usize = 1_000_000;
 
 #[derive(Default)]
 pub struct Sample {
@@ -26,7 +28,7 @@ pub struct Sample {
     contexts: IndexSet<(usize, Allowed)>,
     decisions: Vec<PackedDecision>,
     /// These three have an item for each assignment.
-    assigned: Vec<u16>,
+    assigned: Vec<u32>,
     probabilities: Vec<f64>,
     rewards: Vec<f64>,
     /// In the order of the assignments.
@@ -40,6 +42,7 @@ pub struct Sample {
     /// The number of decisions that found a budget empty.
     exhausted: usize,
     has_kept_latest: bool,
+    has_candidates: bool,
 }
 
 struct PackedDecision {
@@ -77,7 +80,7 @@ impl<'a> SampledDecision<'a> {
         let sample = self.sample;
         self.assignments.clone().map(move |number| SampledAssignment {
             number,
-            option: sample.assigned[number].into(),
+            option: sample.assigned[number] as usize,
             probability: sample.probabilities[number],
             reward: sample.rewards[number],
         })
@@ -89,6 +92,8 @@ impl<'a> SampledDecision<'a> {
 pub struct Allowed {
     eligible: Option<Vec<usize>>,
     excluded: Vec<usize>,
+    /// Whether the eligible ones are candidates that it brought.
+    pub is_of_candidates: bool,
 }
 
 impl Allowed {
@@ -99,6 +104,11 @@ impl Allowed {
     pub fn has(&self, option: usize) -> bool {
         self.eligible.as_ref().is_none_or(|eligible| eligible.binary_search(&option).is_ok())
             && self.excluded.binary_search(&option).is_err()
+    }
+
+    /// The number of options that [`Self::among`] gives.
+    pub fn count_among(&self, options: usize) -> usize {
+        self.eligible.as_ref().map_or(options, Vec::len)
     }
 
     /// The eligible options, if there are so many options in all.
@@ -185,9 +195,18 @@ impl Sample {
             return Ok(());
         }
         self.exhausted += usize::from(entry.reason.as_deref() == Some("budget_exhausted"));
+        self.has_candidates |= entry.candidates().is_some();
         self.add_lines(&entry.lines)?;
+        let mut eligible = entry.eligible().map(|ids| self.sorted_indices(ids));
+        if let Some(mut candidates) = entry.candidates().map(|ids| self.sorted_indices(ids)) {
+            candidates.retain(|option| {
+                eligible.as_ref().is_none_or(|eligible| eligible.binary_search(option).is_ok())
+            });
+            eligible = Some(candidates);
+        }
         let allowed = Allowed {
-            eligible: entry.eligible().map(|ids| self.sorted_indices(ids)),
+            eligible,
+            is_of_candidates: entry.candidates().is_some(),
             excluded: self.sorted_indices(entry.excluded()),
         };
         let arrival_type = intern(&mut self.types, entry.arrival_type());
@@ -231,7 +250,12 @@ impl Sample {
     }
 
     fn check_size(&self) -> Result<(), Refusal> {
-        if self.options.len() > limits::OPTIONS
+        if self.has_candidates && self.options.len() > MAX_CANDIDATE_IDS {
+            return Err(unsupported(format!(
+                "the log has over {MAX_CANDIDATE_IDS} different candidates; use fewer decisions"
+            )));
+        }
+        if (self.options.len() > limits::OPTIONS && !self.has_candidates)
             || self.types.len() > limits::TYPES
             || self.budgets.len() > limits::BUDGETS
         {

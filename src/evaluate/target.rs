@@ -42,6 +42,10 @@ pub enum Target {
 pub struct ResolvedTarget {
     /// Each has a probability for every option.
     tables: Vec<Vec<f64>>,
+    /// The sum of each.
+    sizes: Vec<f64>,
+    /// The index of the table for arrivals with candidates, if they have one of their own.
+    of_candidates: Option<usize>,
     /// For each type, the index of its table.
     table_of: Vec<usize>,
 }
@@ -73,11 +77,13 @@ impl Target {
                 return Err(Refusal::field("/policy/size", "must be at least 1"));
             }
             Self::Uniform { size } => {
-                let probability =
-                    (f64::from(size.unwrap_or(1)) / sample.current_options() as f64).min(1.0);
-                let mut chances = vec![probability; sample.current_options()];
-                chances.resize(options.len(), 0.0);
-                vec![chances]
+                let among_first = |count: usize| {
+                    let mut chances =
+                        vec![(f64::from(size.unwrap_or(1)) / count as f64).min(1.0); count];
+                    chances.resize(options.len(), 0.0);
+                    chances
+                };
+                vec![among_first(sample.current_options()), among_first(options.len())]
             }
             Self::Always { option } => {
                 vec![table("/policy/option", &[(option.clone(), 1.0)].into(), options)?]
@@ -97,7 +103,9 @@ impl Target {
                 tables
             }
         };
-        Ok(ResolvedTarget { tables, table_of })
+        let sizes = tables.iter().map(|table| table.iter().sum()).collect();
+        let of_candidates = matches!(self, Self::Uniform { .. }).then_some(1);
+        Ok(ResolvedTarget { tables, sizes, of_candidates, table_of })
     }
 }
 
@@ -132,11 +140,15 @@ impl ResolvedTarget {
         arrival_type: usize,
         allowed: &'a Allowed,
     ) -> TargetProbabilities<'a> {
-        let chances = &self.tables[self.table_of[arrival_type]];
+        let table = self
+            .of_candidates
+            .filter(|_| allowed.is_of_candidates)
+            .unwrap_or(self.table_of[arrival_type]);
+        let chances = &self.tables[table];
         let mut target = TargetProbabilities { chances, allowed, scale: 1.0 };
         if !allowed.is_everything() {
             let kept: f64 = target.chances().map(|(_, probability)| probability).sum();
-            target.scale = chances.iter().sum::<f64>() / kept.max(f64::MIN_POSITIVE.sqrt());
+            target.scale = self.sizes[table] / kept.max(f64::MIN_POSITIVE.sqrt());
         }
         target
     }

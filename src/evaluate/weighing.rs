@@ -43,7 +43,7 @@ impl<'a> Weighing<'a> {
         for assignment in sample.decisions().flat_map(|decision| decision.assignments()) {
             was_seen[assignment.option] = true;
         }
-        let (mut targets, mut expected) = (Vec::new(), HashMap::new());
+        let (mut targets, mut expected, mut steps) = (Vec::new(), HashMap::new(), 0);
         for (index, decision) in sample.decisions().enumerate() {
             let (fold, SampledDecision { context, arrival_type, allowed, .. }) =
                 (index % FOLDS, decision);
@@ -52,15 +52,18 @@ impl<'a> Weighing<'a> {
                 targets.push(resolved.for_arrival(arrival_type, allowed));
             }
             expected.entry((fold, context)).or_insert_with(|| {
+                steps += allowed.count_among(sample.options.len());
                 let mut sums = Contribution::default();
                 for (option, probability) in targets[context].chances() {
                     sums.doubly_robust += probability * model.predict(fold, arrival_type, option);
                     sums.size += probability;
-                    sums.unseen += if was_seen[option] { 0.0 } else { probability };
+                    // Most candidates come too seldom for that to tell whether they had a chance.
+                    let is_unseen = !was_seen[option] && !allowed.is_of_candidates;
+                    sums.unseen += if is_unseen { probability } else { 0.0 };
                 }
                 sums
             });
-            if (targets.len() + expected.len()) * sample.options.len() > MOST_STEPS {
+            if steps > MOST_STEPS {
                 let detail = "the log has too many options and sets of them; use fewer decisions";
                 return Err(Refusal::field("/last", detail));
             }

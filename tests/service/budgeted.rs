@@ -65,6 +65,38 @@ fn a_restart_changes_no_decision_and_no_budget() {
 }
 
 #[test]
+fn a_log_of_candidates_and_events_survives_a_restart_and_can_be_evaluated() {
+    let spec = json!({"kind": "budgeted", "seed": 1, "clock": "event", "exploration_floor": 0.3});
+    let mut server = Server::with_learner(&spec);
+    for round in 0..600 {
+        let candidate = |rank: usize| json!({"id": format!("{rank}-{round}"), "score": rank, "features": {"tags": ["a"]}});
+        let candidates: Value = (0..4).map(candidate).collect();
+        let decision = server
+            .client
+            .post("/arrivals", json!({"id": round.to_string(), "candidates": candidates}));
+        let is_top = decision["assignments"][0]["option"].as_str().unwrap().starts_with('3');
+        server.client.post("/feedback", json!({"id": decision["id"], "reward": u8::from(is_top)}));
+    }
+    let estimate =
+        &server.client.post("/evaluations", json!({"policy": "uniform"}))["self_normalised"];
+    assert!(
+        estimate["lower"].as_f64() < Some(0.25) && estimate["upper"].as_f64() > Some(0.25),
+        "{estimate}"
+    );
+
+    let (before, order) = (
+        server.client.get("/stats")["reward"].as_f64().unwrap(),
+        json!({"id": "7", "event": "order", "reward": 40}),
+    );
+    assert_eq!(server.client.post("/feedback", order.clone())["status"], "recorded");
+    server.signal(Signal::SIGKILL);
+    server.start_again(|_| ());
+    assert_eq!(server.client.post("/feedback", order)["status"], "duplicate");
+    assert_eq!(server.client.get("/stats")["reward"], before + 40.0);
+    assert_eq!(server.client.get("/decisions/7")["feedback"][0]["events"], json!(["order"]));
+}
+
+#[test]
 fn bad_input_names_the_field_and_changes_nothing() {
     let server = Server::with_learner(&ads(
         json!({"clock": "event", "reward_range": [0, 1], "types": [{"id": "mobile"}]}),
