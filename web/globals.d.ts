@@ -44,6 +44,12 @@ interface Cell {
   properties: { worth: number };
 }
 
+/** One entry of the `features` in a budgeted learner's guide. */
+interface Importance {
+  feature: string;
+  importance: number;
+}
+
 /** A page. `refresh` is called at once and then every few seconds, until another page is shown. */
 interface View {
   node: HTMLElement;

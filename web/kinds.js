@@ -66,7 +66,10 @@ function budgetCard(budgets) {
       to: spent / amount,
       mark: elapsed,
     });
-  const rows = table("Budgets", budgets, [
+  const spentShare = (/** @type {[string, Budget]} */ [, { spent, amount }]) => spent / (amount || 1);
+  if (budgets.length > MOST_OPTIONS) budgets.sort((one, other) => spentShare(other) - spentShare(one));
+  const rest = budgets.length - MOST_OPTIONS;
+  const rows = table("Budgets", budgets.slice(0, MOST_OPTIONS), [
     ["Budget", ([name]) => name],
     ["Burn against pace", ([, budget]) => burn(budget)],
     ["Spent", ([, { spent, amount }]) => `${number(spent)} of ${number(amount)}`, "number"],
@@ -76,6 +79,7 @@ function budgetCard(budgets) {
   return card(
     "Budgets",
     rows,
+    rest > 0 ? quiet(`And ${number(rest)} more of which less is spent.`) : "",
     quiet("The mark is where even pacing would be. A shadow price is what one more unit would earn."),
   );
 }
@@ -83,7 +87,10 @@ function budgetCard(budgets) {
 /** @param {Stats} stats */
 function optionCard({ kind, options }) {
   const { title, columns } = KINDS[kind] ?? { title: "Options", columns: [] };
-  if (!options.length) return card(title, quiet("This learner has no options, so it can assign nothing."));
+  if (!options.length) {
+    const assignable = kind === "budgeted" ? "only the candidates that arrivals bring" : "nothing";
+    return card(title, quiet(`This learner has no options, so it can assign ${assignable}.`));
+  }
   const ranked = [...options].sort((one, other) => Number(other.at_risk ?? 0) - Number(one.at_risk ?? 0));
   if (ranked.length > MOST_OPTIONS) {
     ranked.sort((one, other) => Number(other.at_risk ?? 0) - Number(one.at_risk ?? 0) || other.assigned - one.assigned);

@@ -2,6 +2,7 @@
 
 import { ApiError, get } from "./api.js";
 import { badge, card, fill, make, quiet, table } from "./dom.js";
+import { featureCard } from "./features.js";
 import { age, clock, milliseconds, number, percent } from "./format.js";
 import { kindCards } from "./kinds.js";
 import { fleetMap } from "./map.js";
@@ -35,7 +36,7 @@ export function learnerView(tenant, learner) {
   const [tiles, ofKind, recent] = [make("dl", { class: "tiles" }), make("div", { class: "stack" }), make("div")];
   const choices = Object.entries(WINDOWS).map(([name, seconds]) => make("option", { value: `${seconds}` }, name));
   const span = make("select", {}, ...choices);
-  const [charts, map] = [seriesCharts(), fleetMap(path)];
+  const [charts, map, features] = [seriesCharts(), fleetMap(path), featureCard(path)];
   const picker = make("label", { class: "picker" }, "Charts cover the last ", span);
   const body = make(
     "div",
@@ -45,6 +46,7 @@ export function learnerView(tenant, learner) {
     picker,
     charts.node,
     map.node,
+    features.node,
     ofKind,
     recent,
   );
@@ -63,7 +65,7 @@ export function learnerView(tenant, learner) {
     charts.show(series, Number(span.value));
     fill(ofKind, ...kindCards(stats));
     fill(recent, card("Recent decisions", decisionTable(decisions.slice(0, RECENT_DECISIONS).reverse())));
-    await map.show(stats);
+    await Promise.all([map.show(stats), features.show(stats)]);
   }
 
   /** @param {unknown} error */

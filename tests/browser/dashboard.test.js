@@ -39,7 +39,9 @@ async function send(method, path, body) {
   const address = [url, "v1/tenants", ...path.map(encodeURIComponent)].join("/");
   const headers = { authorization: `Bearer ${KEY}`, "content-type": "application/json" };
   const response = await fetch(address, { method, headers, body: JSON.stringify(body) });
-  assert.ok(response.ok, await response.text());
+  const text = await response.text();
+  assert.ok(response.ok, text);
+  return text && JSON.parse(text);
 }
 
 /** Runs `steps` on a new page, which must throw no error and load nothing from elsewhere. */
@@ -110,6 +112,23 @@ test("each kind has its own view, with live charts", () =>
     }
     const arrivals = await page.locator(".tiles dd").first().textContent();
     await page.waitForFunction((old) => document.querySelector(".tiles dd").textContent !== old, arrivals);
+  }));
+
+test("a recommender's page shows the feature that matters, under its name as text", () =>
+  signedIn(async (page) => {
+    const [learner, name] = [["features", "learners", "shop"], "<b>plan</b>"];
+    await send("POST", [], { id: "features" });
+    await send("PUT", learner, { kind: "budgeted", clock: "event", options: [{ id: "a" }, { id: "b" }] });
+    for (let round = 0; round < 80; round++) {
+      const best = round % 2 ? "a" : "b";
+      const features = { [name]: best, noise: round % 7 };
+      const { id, assignments } = await send("POST", [...learner, "arrivals"], { features });
+      await send("POST", [...learner, "feedback"], { id, reward: Number(assignments[0].option === best) });
+    }
+    await page.getByRole("link", { name: "shop" }).click();
+    const first = page.getByRole("table", { name: "Features that matter" }).getByRole("row").nth(1);
+    await first.getByText(name).waitFor();
+    await save(page, "features");
   }));
 
 /** Whether the map has pixels of a mark's own colour. It runs in the page. */

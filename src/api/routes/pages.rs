@@ -23,7 +23,7 @@ macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../web/", $name)))),*] };
 }
 
-const FILES: [(&str, &str); 16] = files![
+const FILES: [(&str, &str); 17] = files![
     "index.html",
     "docs.html",
     "style.css",
@@ -32,6 +32,7 @@ const FILES: [(&str, &str); 16] = files![
     "charts.js",
     "docs.js",
     "dom.js",
+    "features.js",
     "format.js",
     "kinds.js",
     "learner.js",
