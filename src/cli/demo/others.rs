@@ -32,14 +32,22 @@ pub const LEARNERS: &[DemoLearner] = &[
             let ad = |id| json!({"id": format!("ad-{id}"), "max_consumption": {"usd": f64::from(id) / 10.0}});
             json!({
                 "kind": "budgeted", "period": "hour", "budgets": {"usd": 400}, "feedback_timeout_seconds": 60,
-                "options": (1..=8).map(ad).collect::<Value>(),
+                "exploration_floor": 0.05, "options": (1..=8).map(ad).collect::<Value>(),
             })
         },
-        arrival: || json!({}),
-        feedback: |_, decision| {
+        arrival: || {
+            let device = if random_bool(0.5) { "phone" } else { "laptop" };
+            json!({"features": {"device": device, "age": random_range(18..80), "weekend": random_bool(0.3)}})
+        },
+        feedback: |arrival, decision| {
             each(decision, |assignment| {
-                let price = number_in(&assignment.option) / 10.0;
-                let clicks = f64::from(random_bool(0.5 * price.sqrt()));
+                let (number, features) = (number_in(&assignment.option), &arrival["features"]);
+                // The even ads suit phones, and older people click more.
+                let suits = (number % 2.0 == 0.0) == (features["device"] == "phone");
+                let keenness =
+                    features["age"].as_f64().unwrap_or_default() / if suits { 80.0 } else { 400.0 };
+                let price = number / 10.0;
+                let clicks = f64::from(random_bool(keenness * price.sqrt()));
                 json!({"reward": clicks, "consumption": {"usd": clicks * price}})
             })
         },
