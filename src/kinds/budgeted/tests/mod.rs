@@ -1,11 +1,15 @@
 //! The kind's tests, and the helpers that they share.
 
 mod auto;
+mod campaigns;
+mod candidates;
+mod exploration;
 mod features;
 mod ledger;
 mod published;
 mod shared_model;
 mod uniform;
+mod upgrade;
 
 use serde_json::{Value, json};
 
