@@ -7,13 +7,15 @@
 //! arrival rate = daily pattern · (1 + (today's level − 1) · exp(−t / LEVEL_DECAY_SECONDS) + margin)
 //! ```
 //!
-//! where the margin is for times of day that have not been watched yet.
+//! where the margin is for times of day that have not been watched yet. A learner that reserves only
+//! what it expects is meant to spend in full. It aims to finish a little early, and drops the margin for a
+//! budget that the likely traffic could hardly spend, since what is saved there could not be spent later.
 
 use crate::kinds::budgeted::model::Model;
 use crate::kinds::budgeted::spec::{Flight, Spec};
 use crate::kinds::shared::traffic::{self, BINS, ExpectedPace, UNTYPED};
 use crate::learner::Time;
-use crate::learner::ledger::budgets::Account;
+use crate::learner::ledger::budgets::{Account, Reserve};
 use crate::learner::time::{DAY_SECONDS, Zone};
 
 const BIN_SECONDS: f64 = DAY_SECONDS / BINS as f64;
@@ -28,6 +30,37 @@ const LEVEL_DECAY_SECONDS: f64 = 3.0 * 3600.0;
 const UNWATCHED_DOUBLING_SECONDS: f64 = 8.0 * 3600.0;
 /// The largest margin for such a time, as a multiple of the daily pattern.
 const MAX_UNWATCHED_MARGIN: f64 = 2.0;
+
+/// The margin starts where the likely arrivals could spend this multiple of what is left of a budget, and
+/// is whole from that multiple plus the ramp.
+const LEAST_SLACK: f64 = 2.0;
+const SLACK_RAMP: f64 = 1.0;
+/// To finish early, this share of the arrivals is not counted on.
+const SPARE_SHARE: f64 = 0.15;
+
+/// A number of arrivals, without and with the margin.
+#[derive(Debug, Clone, Copy)]
+pub struct Outlook {
+    likely: f64,
+    cautious: f64,
+}
+
+impl Outlook {
+    fn certain(arrivals: f64) -> Self {
+        Self { likely: arrivals, cautious: arrivals }
+    }
+
+    /// The number to pace a budget against, of which so much is `left`, and of which an arrival would use
+    /// `unpriced_use` if it cost nothing.
+    pub fn to_last(self, left: f64, unpriced_use: f64, reserve: Reserve) -> f64 {
+        if reserve.is_worst_case() {
+            return self.cautious.max(1.0);
+        }
+        let slack = if left > 0.0 { self.likely * unpriced_use / left } else { f64::INFINITY };
+        let share = ((slack - LEAST_SLACK) / SLACK_RAMP).clamp(0.0, 1.0);
+        ((1.0 - SPARE_SHARE) * (self.likely + share * (self.cautious - self.likely))).max(1.0)
+    }
+}
 
 pub struct ArrivalForecast<'a> {
     spec: &'a Spec,
@@ -70,16 +103,16 @@ impl<'a> ArrivalForecast<'a> {
 
     /// The arrivals that a budget must still last for, or `None` if there is no end to pace it
     /// against. `flight` is the time in which any option can use it.
-    pub fn arrivals_left(&self, account: &Account, flight: Flight) -> Option<f64> {
+    pub fn arrivals_left(&self, account: &Account, flight: Flight) -> Option<Outlook> {
         if !flight.covers(self.now) {
             return None;
         }
         let in_flight = flight.ends_at.and_then(|end| self.arrivals_until(end));
         let ends = [in_flight, self.arrivals_in_period(account)];
-        ends.into_iter().flatten().reduce(f64::min).map(|arrivals| arrivals.max(1.0))
+        ends.into_iter().flatten().min_by(|one, other| one.likely.total_cmp(&other.likely))
     }
 
-    fn arrivals_in_period(&self, account: &Account) -> Option<f64> {
+    fn arrivals_in_period(&self, account: &Account) -> Option<Outlook> {
         let in_period = if account.period.is_some() {
             self.arrivals_so_far - account.first_decision
         } else {
@@ -87,7 +120,7 @@ impl<'a> ArrivalForecast<'a> {
         };
         match self.spec.horizon {
             Some(horizon) if account.period == self.spec.period && in_period < horizon => {
-                Some((horizon - in_period) as f64)
+                Some(Outlook::certain((horizon - in_period) as f64))
             }
             _ => self.arrivals_until(account.renews_at?),
         }
@@ -99,30 +132,30 @@ impl<'a> ArrivalForecast<'a> {
         self.spec.horizon.map_or(per_day, |horizon| horizon as f64)
     }
 
-    fn arrivals_until(&self, end: Time) -> Option<f64> {
+    fn arrivals_until(&self, end: Time) -> Option<Outlook> {
         let DailyTraffic { pattern, level } = self.daily.as_ref()?;
         let start = self.zone.local(self.now).second_of_day;
         // From the third day on all days are alike, so they are counted and not summed.
         let later_days = (end.seconds_since(self.now) / DAY_SECONDS - 2.0).floor().max(0.0);
         let duration = end.seconds_since(self.now) - later_days * DAY_SECONDS;
-        let in_later_bin = |bin: usize| {
-            pattern[bin] * (1.0 + (1.0 - self.exposure[bin]).max(0.0) * MAX_UNWATCHED_MARGIN)
-        };
-        let mut expected = later_days * (0..BINS).map(in_later_bin).sum::<f64>();
+        let unwatched_share = |bin: usize| (1.0 - self.exposure[bin % BINS]).max(0.0);
+        let unwatched: f64 = (0..BINS).map(|bin| unwatched_share(bin) * pattern[bin]).sum();
+        let mut likely = later_days * pattern.iter().sum::<f64>();
+        let mut extra = later_days * MAX_UNWATCHED_MARGIN * unwatched;
         let mut elapsed = 0.0;
         for bin in (start / BIN_SECONDS) as usize.. {
             let bin_end = ((bin + 1) as f64 * BIN_SECONDS - start).min(duration);
             let decayed_level = 1.0 + (level - 1.0) * (-elapsed / LEVEL_DECAY_SECONDS).exp();
-            let unwatched_share = (1.0 - self.exposure[bin % BINS]).max(0.0);
-            let margin =
-                unwatched_share * (elapsed / UNWATCHED_DOUBLING_SECONDS).min(MAX_UNWATCHED_MARGIN);
-            let per_bin = (decayed_level + margin) * pattern[bin % BINS];
-            expected += per_bin * (bin_end - elapsed) / BIN_SECONDS;
+            let margin = unwatched_share(bin)
+                * (elapsed / UNWATCHED_DOUBLING_SECONDS).min(MAX_UNWATCHED_MARGIN);
+            let usual = pattern[bin % BINS] * (bin_end - elapsed) / BIN_SECONDS;
+            likely += decayed_level * usual;
+            extra += margin * usual;
             elapsed = bin_end;
             if elapsed >= duration {
                 break;
             }
         }
-        Some(expected)
+        Some(Outlook { likely, cautious: likely + extra })
     }
 }

@@ -14,7 +14,7 @@ use super::shadow_prices::{PricingProblem, Sample};
 use crate::kinds::budgeted::model::{ArrivalContext, Model, Prospect};
 use crate::kinds::budgeted::solver::matroid::inclusion_shares;
 use crate::kinds::budgeted::solver::regression::Tenure;
-use crate::kinds::budgeted::spec::Catalog;
+use crate::kinds::budgeted::spec::{Catalog, Flight};
 use crate::kinds::shared::traffic::UNTYPED;
 use crate::learner::kind::DecisionContext;
 use crate::learner::ledger::budgets::Account;
@@ -38,6 +38,8 @@ pub struct PlanningInputs {
     accounts: Vec<Account>,
     /// For each option, whether it is in its flight and not paused.
     is_active: Vec<bool>,
+    /// For each option, the number of open decisions that hold it.
+    open: Vec<u32>,
     arrivals: u64,
     now: Time,
     zone: Zone,
@@ -60,6 +62,7 @@ impl PlanningInputs {
             is_active: (context.roster.iter().zip(&catalog.spec.options))
                 .map(|((_, state), option)| !state.paused && option.flight().covers(context.now))
                 .collect(),
+            open: context.roster.iter().map(|(_, state)| state.held).collect(),
             arrivals: context.arrivals,
             now: context.now,
             zone: context.zone.clone(),
@@ -70,6 +73,9 @@ impl PlanningInputs {
     pub fn plan(mut self, rng: &mut Rng, stop: &StopSignal) -> Result<(Guide, f64), SolveError> {
         self.model.upgrade();
         self.model.discount_all();
+        if !self.catalog.spec.reserve.is_worst_case() {
+            self.count_open_as_unused();
+        }
         let Self { catalog, model, previous_prices, .. } = &self;
         let spec = &catalog.spec;
 
@@ -85,23 +91,33 @@ impl PlanningInputs {
             .collect();
         let samples = self.samples(&mut posteriors, &contextual, &draws);
 
-        let forecast = ArrivalForecast::new(spec, model, self.now, &self.zone, self.arrivals);
-        let arrivals_left: Vec<Option<f64>> = self
-            .accounts
-            .iter()
-            .zip(catalog.budget_flights())
-            .map(|(account, flight)| forecast.arrivals_left(account, flight))
-            .collect();
-        let mut limits = self.limits_per_arrival(&arrivals_left, &featureless.utilisation);
-        self.leave_room_for_floor(&mut limits, &posteriors[0]);
-        let always_assigns = spec.always_assign;
-        let problem = PricingProblem {
-            matroid: &catalog.matroid,
+        let (matroid, always_assigns) = (&*catalog.matroid, spec.always_assign);
+        let mut problem = PricingProblem {
+            matroid,
             posteriors: &posteriors,
             samples,
-            limits,
+            limits: Vec::new(),
             always_assigns,
         };
+        let forecast = ArrivalForecast::new(spec, model, self.now, &self.zone, self.arrivals);
+        let left = self.left_of_budgets(&featureless.utilisation);
+        let unpriced = problem.evaluate(&vec![0.0; left.len()]).consumption;
+        let to_last = |(budget, flight): (usize, Flight)| {
+            Some(forecast.arrivals_left(&self.accounts[budget], flight)?.to_last(
+                left[budget],
+                unpriced[budget],
+                spec.reserve,
+            ))
+        };
+        let arrivals_left: Vec<Option<f64>> =
+            catalog.budget_flights().into_iter().enumerate().map(to_last).collect();
+        // What is left is spread evenly over the arrivals that it must last for.
+        problem.limits = left
+            .iter()
+            .zip(&arrivals_left)
+            .map(|(left, &arrivals)| Some(PACE_TOLERANCE * left / arrivals?))
+            .collect();
+        self.leave_room_for_floor(&mut problem.limits, &posteriors[0]);
         let previous_price = |name| previous_prices.get(name).copied().unwrap_or(0.0);
         let start = spec.budgets.keys().map(previous_price).collect();
         let typical = self.typical_prices(&posteriors, reward_scale);
@@ -142,6 +158,18 @@ impl PlanningInputs {
             always_assigns,
         };
         Ok((guide, objective))
+    }
+
+    /// Until the first timeouts only clicks are reported, so each option would seem to use all that it
+    /// reserves, and would be rationed far too hard.
+    fn count_open_as_unused(&mut self) {
+        for ((arm, option), &open) in
+            self.model.arms.values_mut().zip(&self.catalog.spec.options).zip(&self.open)
+        {
+            for budget in option.max_consumption.keys() {
+                arm.overall.consumption.entry(budget.clone()).or_default().count += f64::from(open);
+            }
+        }
     }
 
     /// Pairs each draw with one of the latest arrivals. An arrival with candidates, or with features that
@@ -211,20 +239,13 @@ impl PlanningInputs {
         (0..arms.len()).filter(move |&option| is_allowed[option] && self.is_active[option])
     }
 
-    /// Spreads what is left of each budget evenly over the arrivals that it must last for. Open
-    /// reservations count at the share of them that is usually used.
-    fn limits_per_arrival(
-        &self,
-        arrivals_left: &[Option<f64>],
-        utilisation: &[f64],
-    ) -> Vec<Option<f64>> {
-        let limit = |(budget, account): (usize, &Account)| {
-            let unspent = f64::from(account.amount - account.spent);
-            let usually_used = utilisation[budget] * f64::from(account.reserved);
-            let left = unspent - usually_used.min(account.held().into());
-            Some(PACE_TOLERANCE * left.max(0.0) / arrivals_left[budget]?)
+    /// Open reservations count at the share of them that is usually used.
+    fn left_of_budgets(&self, utilisation: &[f64]) -> Vec<f64> {
+        let left = |(account, utilisation): (&Account, &f64)| {
+            let to_come = (utilisation * f64::from(account.reserved)).min(account.held().into());
+            (f64::from(account.amount - account.spent) - to_come).max(0.0)
         };
-        self.accounts.iter().enumerate().map(limit).collect()
+        self.accounts.iter().zip(utilisation).map(left).collect()
     }
 
     /// The exploration floor spends whatever the prices are, so the draws get only the rest.

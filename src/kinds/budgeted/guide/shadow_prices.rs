@@ -105,7 +105,7 @@ impl PricingProblem<'_> {
         Ok(best)
     }
 
-    fn evaluate(&self, prices: &[f64]) -> Pricing {
+    pub fn evaluate(&self, prices: &[f64]) -> Pricing {
         let costs: Vec<Vec<f64>> = self
             .posteriors
             .iter()
