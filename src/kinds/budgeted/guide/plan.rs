@@ -48,9 +48,6 @@ pub struct Guide {
     /// The score of an option or a candidate of which nothing is known.
     #[serde(default)]
     pub newcomer: Option<ArmScore>,
-    /// The lowest and the highest reward to expect.
-    #[serde(default)]
-    pub reward_range: [f64; 2],
     /// Whether its slates were filled even at a loss.
     #[serde(default)]
     pub always_assigns: bool,

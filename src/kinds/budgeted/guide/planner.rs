@@ -81,7 +81,7 @@ impl PlanningInputs {
 
         let featureless = HierarchicalPosterior::fit(catalog, model, previous_prices);
         let contextual = ContextualPosterior::fit(spec, model, &featureless.utilisation, stop)?;
-        let reward_range @ [lowest_reward, highest_reward] = featureless.range;
+        let [lowest_reward, highest_reward] = featureless.range;
         let reward_scale = highest_reward - lowest_reward;
         let draws = PosteriorDraws::new(spec.options.len(), lowest_reward, reward_scale, rng);
         // The first posterior is for arrivals without a type, and then comes one for each type.
@@ -154,7 +154,6 @@ impl PlanningInputs {
             contextual,
             is_superseded: false,
             newcomer: Some(featureless.newcomer()),
-            reward_range,
             always_assigns,
         };
         Ok((guide, objective))

@@ -26,12 +26,6 @@ use crate::learner::random::Rng;
 /// within these limits.
 const PROBE_OUTCOMES: f64 = 4.0;
 const PROBE_SHARES: [f64; 2] = [0.02, 0.5];
-/// An option that is bad on the whole may win in a corner of the features. So this over the root of the
-/// number of outcomes is spread evenly, times the share of the range of rewards that lies above the best
-/// estimate. With more features than so many, corners are too many to search, and it falls in proportion.
-const CORNER_SEARCH: f64 = 1.5;
-const SEARCHABLE_FEATURES: f64 = 2.0;
-const MAX_CORNER_SHARE: f64 = 0.2;
 
 pub struct Auto;
 
@@ -94,7 +88,10 @@ fn thompson_sampling<'a>(guide: &'a Guide, situation: &Situation<'a>) -> Option<
     let is_priced = guide.is_priced_at(situation.now);
     let guided = |lottery, best_reward: Option<f64>| Guided {
         lottery,
-        even_share: best_reward.map_or(0.0, |best| even_share(best, guide, situation)),
+        even_share: match best_reward {
+            Some(best) if best < 0.0 && !catalog.spec.always_assign => probe_share(situation),
+            _ => 0.0,
+        },
         untried_share: if scored.is_none() { plan.untried_share } else { 0.0 },
     };
 
@@ -145,24 +142,10 @@ fn thompson_sampling<'a>(guide: &'a Guide, situation: &Situation<'a>) -> Option<
     Some(guided(Lottery::Listed((0..guide.draws.count).map(slate_of).collect()), Some(best_reward)))
 }
 
-/// The share of arrivals to spread evenly, given the highest reward that is expected of a feasible option.
-fn even_share(best_reward: f64, guide: &Guide, situation: &Situation) -> f64 {
-    let outcomes = situation.model.observations as f64 + 1.0;
-    if best_reward < 0.0 && !situation.catalog.spec.always_assign {
-        return (PROBE_OUTCOMES / outcomes).clamp(PROBE_SHARES[0], PROBE_SHARES[1]);
-    }
-    let (features, [lowest, highest]) =
-        (situation.arrival.features.len() as f64, guide.reward_range);
-    if features == 0.0
-        || situation.feasible.lineup.is_some()
-        || highest <= best_reward
-        || highest <= lowest
-    {
-        return 0.0;
-    }
-    let headroom = ((highest - best_reward) / (highest - lowest)).min(1.0);
-    (CORNER_SEARCH * headroom * (SEARCHABLE_FEATURES / features).min(1.0) / outcomes.sqrt())
-        .min(MAX_CORNER_SHARE)
+/// A learner that held back every arrival would never find out that it is wrong.
+fn probe_share(situation: &Situation) -> f64 {
+    (PROBE_OUTCOMES / (situation.model.observations as f64 + 1.0))
+        .clamp(PROBE_SHARES[0], PROBE_SHARES[1])
 }
 
 /// An even lottery of the feasible options that have no outcome and have been assigned least, if they can

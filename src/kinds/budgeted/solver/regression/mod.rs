@@ -47,7 +47,7 @@ const INTERACTION_TEMPERING: f64 = 0.4;
 /// The optimism, as a multiple of that tempered deviation.
 const ADDITIVE_OPTIMISM: f64 = 0.7;
 /// The optimism and a draw's deviation, as multiples of the kernel model's posterior deviation.
-const KERNEL_OPTIMISM: f64 = 1.0;
+const KERNEL_OPTIMISM: f64 = 1.4;
 const KERNEL_TEMPERING: f64 = 0.2;
 
 #[derive(Debug, Serialize, Deserialize)]
