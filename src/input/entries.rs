@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, MapAccess, Visitor};
 
+const USUAL_KEY_BYTES: usize = 8;
+
 #[derive(Debug)]
 pub struct Entries<T> {
     /// One after another.
@@ -29,7 +31,7 @@ impl<T> Entries<T> {
         self.pairs().map(|(key, &value)| (key, value))
     }
 
-    pub fn pairs(&self) -> impl Iterator<Item = (&str, &T)> {
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &T)> + Clone {
         self.values.iter().scan(0, |start, (end, value)| {
             Some((&self.keys[std::mem::replace(start, *end)..*end], value))
         })
@@ -54,7 +56,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Entries<T> {
     }
 
     fn visit_map<Map: MapAccess<'de>>(mut self, mut map: Map) -> Result<Self, Map::Error> {
-        self.values.reserve(map.size_hint().unwrap_or(0));
+        let count = map.size_hint().unwrap_or(0);
+        self.values.reserve(count);
+        self.keys.reserve(count * USUAL_KEY_BYTES);
         while map.next_key_seed(Append(&mut self.keys))?.is_some() {
             self.values.push((self.keys.len(), map.next_value()?));
         }

@@ -20,6 +20,7 @@ const MAX_LIST_LENGTH: usize = 4096;
 const MAX_COMPONENTS: usize = 128;
 const EXPECTED: &str =
     "a number, a boolean, a text of at most 256 bytes, a list of such texts or a list of numbers";
+const MIXED_LIST: &str = "a list must hold only texts or only numbers";
 
 pub type GivenFeatures = IndexMap<String, Value>;
 
@@ -54,10 +55,12 @@ pub fn check_features(
 /// The same for values that have been read already.
 pub fn check_values<'a>(
     pointer: impl Display,
-    given: impl Iterator<Item = (&'a str, &'a FeatureValue)>,
+    given: impl Iterator<Item = (&'a str, &'a FeatureValue)> + Clone,
     check: &mut Check,
 ) -> Vec<Feature> {
-    let (mut features, mut count) = (Vec::with_capacity(given.size_hint().1.unwrap_or(0)), 0);
+    // There is room for one more, such as a candidate's score.
+    let length: usize = given.clone().map(|(_, value)| value.len()).sum();
+    let (mut features, mut count) = (Vec::with_capacity(length + usize::from(length > 0)), 0);
     for (name, value) in given {
         count += 1;
         check.id(format_args!("{pointer}/{}", Key(name)), name);
@@ -96,30 +99,14 @@ impl FeatureValue {
         }
     }
 
-    /// Adds the item at `index` of a list. Returns `false` if the list cannot have it.
-    fn push(&mut self, index: usize, item: Self) -> bool {
-        match (&mut *self, item) {
-            (_, Self::Number(number)) if number.abs() > limits::MAGNITUDE => return false,
-            (Self::Absent, Self::Number(number)) => *self = Self::Vector(vec![number as f32]),
-            (Self::Absent, Self::Category(tag)) => *self = Self::Tags(vec![tag]),
-            (Self::Vector(components), Self::Number(number)) if index < MAX_COMPONENTS => {
-                components.push(number as f32)
-            }
-            (Self::Vector(components), Self::Number(number)) => {
-                // The top bit of a multiplicative hash gives the sign.
-                let is_negated =
-                    (index as u32).wrapping_pow(2).wrapping_mul(0x9e37_79b9) >> 31 == 1;
-                components[index % MAX_COMPONENTS] +=
-                    if is_negated { -number } else { number } as f32;
-            }
-            (Self::Tags(tags), Self::Category(tag)) => {
-                if tags.len() < MAX_TAGS && !tags.contains(&tag) {
-                    tags.push(tag);
-                }
-            }
-            _ => return false,
+    /// The number of features that it makes.
+    fn len(&self) -> usize {
+        match self {
+            Self::Absent => 0,
+            Self::Number(_) | Self::Category(_) => 1,
+            Self::Tags(tags) => tags.len(),
+            Self::Vector(components) => components.len(),
         }
-        true
     }
 }
 
@@ -166,15 +153,54 @@ impl<'de> Visitor<'de> for ValueVisitor {
     }
 
     fn visit_seq<List: SeqAccess<'de>>(self, mut list: List) -> Result<FeatureValue, List::Error> {
-        let mut value = FeatureValue::Absent;
-        for index in 0..=MAX_LIST_LENGTH {
-            let Some(item) = list.next_element()? else { return Ok(value) };
-            if !value.push(index, item) {
-                return Err(Error::custom(
-                    "a list must hold only texts or only numbers, of at most 1e12 in size",
-                ));
-            }
+        if list.size_hint().is_some_and(|length| length > MAX_LIST_LENGTH) {
+            return Err(Error::custom(format_args!(
+                "a list may have at most {MAX_LIST_LENGTH} items"
+            )));
         }
-        Err(Error::custom(format_args!("a list may have at most {MAX_LIST_LENGTH} items")))
+        match list.next_element()? {
+            None => Ok(FeatureValue::Absent),
+            Some(FeatureValue::Number(first)) => read_vector(first, list),
+            Some(FeatureValue::Category(first)) => read_tags(first, list),
+            Some(_) => Err(Error::custom(MIXED_LIST)),
+        }
     }
+}
+
+fn read_vector<'de, List: SeqAccess<'de>>(
+    first: f64,
+    mut rest: List,
+) -> Result<FeatureValue, List::Error> {
+    let mut components =
+        Vec::with_capacity((rest.size_hint().unwrap_or(0) + 1).min(MAX_COMPONENTS));
+    let (mut next, mut index) = (Some(first), 0);
+    while let Some(number) = next {
+        if number.abs() > limits::MAGNITUDE {
+            return Err(Error::custom("a list's numbers must be from -1e12 to 1e12"));
+        }
+        if index < MAX_COMPONENTS {
+            components.push(number as f32);
+        } else {
+            // The top bit of a multiplicative hash gives the sign.
+            let is_negated = (index as u32).wrapping_pow(2).wrapping_mul(0x9e37_79b9) >> 31 == 1;
+            components[index % MAX_COMPONENTS] += if is_negated { -number } else { number } as f32;
+        }
+        next = rest.next_element().map_err(|_| Error::custom(MIXED_LIST))?;
+        index += 1;
+    }
+    Ok(FeatureValue::Vector(components))
+}
+
+fn read_tags<'de, List: SeqAccess<'de>>(
+    first: u32,
+    mut rest: List,
+) -> Result<FeatureValue, List::Error> {
+    let mut tags = vec![first];
+    while let Some(item) = rest.next_element()? {
+        let FeatureValue::Category(tag) = item else { return Err(Error::custom(MIXED_LIST)) };
+        if tags.len() < MAX_TAGS && !tags.contains(&tag) {
+            tags.push(tag);
+        }
+    }
+    Ok(FeatureValue::Tags(tags))
 }
