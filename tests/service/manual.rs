@@ -53,8 +53,9 @@ fn assert_has_fields(answer: &Value, shown: &Value) {
 
 #[test]
 fn the_requests_in_the_docs_are_answered_as_shown() {
-    let kinds: Vec<&str> = samples().iter().map(|sample| sample.kind).collect();
-    assert_docs_are_answered(Path::new(ROOT), &kinds);
+    let pages: Vec<&str> =
+        samples().iter().map(|sample| sample.kind).chain(["recommending"]).collect();
+    assert_docs_are_answered(Path::new(ROOT), &pages);
 }
 
 /// Plays the pages of these kinds, of the API and of evaluation, from `docs` under `root`.
