@@ -53,16 +53,27 @@ pub struct AdditiveFit {
     pub information_per_outcome: f64,
 }
 
-/// Terms of one family are about equally likely to matter.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// Terms of one family are about equally likely to matter. A sweep takes them in this order, so what an
+/// option's features can explain is credited to those and not to its id, and carries over to new options.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Family {
-    Always,
-    Main,
+    /// The intercept and the score.
+    Base,
+    OfItem,
     Match,
-    ById,
-    BinsById,
+    Id,
+    /// The effects of the arrival's features, and of the slot.
+    OfContext,
     Interaction,
     BinsInteraction,
+    ById,
+    BinsById,
+}
+
+impl Family {
+    fn is_always_included(self) -> bool {
+        matches!(self, Self::Base | Self::Id)
+    }
 }
 
 struct Trial {
@@ -137,7 +148,7 @@ pub fn fit(
     }
     fitting.linearise();
     trials.retain(|trial| !trial.means.is_empty());
-    let optional = trials.iter().filter(|trial| trial.family != Family::Always);
+    let optional = trials.iter().filter(|trial| !trial.family.is_always_included());
     Ok(AdditiveFit {
         best_inclusion: optional.map(|trial| trial.inclusion).fold(0.0, f64::max),
         left_out_means: fitting.left_out_means(&trials),
@@ -172,17 +183,22 @@ fn trials(design: &Design, examples: usize) -> Vec<Trial> {
     let work = |Trial { product, .. }: &Trial| {
         examples * product.arrival.depth * if product.is_match { 1 } else { product.item.depth }
     };
-    trials.sort_by_key(|trial| (trial.family as u8, work(trial)));
+    let is_pairing =
+        |trial: &Trial| matches!(trial.family, Family::Interaction | Family::BinsInteraction);
+    trials.sort_by_key(|trial| (is_pairing(trial), trial.family, work(trial)));
     let mut work_left = MAX_SWEEP_WORK;
     trials
         .retain(|trial| work_left.checked_sub(work(trial)).map(|left| work_left = left).is_some());
+    trials.sort_by_key(|trial| trial.family);
     trials
 }
 
 fn family_of(arrival: Factor, item: Factor) -> Option<Family> {
     Some(match (arrival.sort, item.sort) {
-        (Sort::Constant, Sort::Constant | Sort::Score | Sort::Id) => Family::Always,
-        (Sort::Constant, _) | (_, Sort::Constant) => Family::Main,
+        (Sort::Constant, Sort::Constant | Sort::Score) => Family::Base,
+        (Sort::Constant, Sort::Id) => Family::Id,
+        (Sort::Constant, Sort::Slot) | (_, Sort::Constant) => Family::OfContext,
+        (Sort::Constant, _) => Family::OfItem,
         (_, Sort::Slot) => return None,
         (Sort::Bins, Sort::Id) => Family::BinsById,
         (_, Sort::Id) => Family::ById,
@@ -193,7 +209,7 @@ fn family_of(arrival: Factor, item: Factor) -> Option<Family> {
 }
 
 fn prior_inclusion(family: &[Trial]) -> f64 {
-    if family[0].family == Family::Always {
+    if family[0].family.is_always_included() {
         return 1.0;
     }
     let included: f64 = family.iter().map(|trial| trial.inclusion).sum();
