@@ -87,7 +87,9 @@ impl Trainer<'_> {
                 && (&context.arrival_type, &context.features)
                     == (&decision.arrival_type, &decision.features)
         };
-        if let Some((_, held)) = self.held_outcomes.due_at(amendment.deadline).find(is_its_report) {
+        if let Some((_, held)) =
+            self.held_outcomes.amendable(amendment.deadline).find(is_its_report)
+        {
             *held = after;
         } else {
             self.count(decision, &before, Update::Retract);
@@ -137,6 +139,7 @@ impl Trainer<'_> {
                 option,
                 &decision.origin(option),
                 reward,
+                self.held_outcomes.has_events,
             );
         }
     }

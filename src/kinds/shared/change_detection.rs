@@ -35,6 +35,9 @@ pub struct Baseline {
     pub variance: f64,
     /// The lowest and the highest reward of any option.
     pub range: [f64; 2],
+    /// Whether later events have been added to them. The rewards that are watched have none yet, so they
+    /// are then compared only with each other.
+    pub has_events: bool,
 }
 
 /// The test for a change in one direction.
@@ -42,6 +45,9 @@ pub struct Baseline {
 pub struct Cusum {
     evidence: f64,
     recent: RunningStats,
+    /// All that it has watched since the last alarm, and the highest of those.
+    watched: RunningStats,
+    highest: f64,
 }
 
 /// The test in both directions.
@@ -62,10 +68,10 @@ pub struct DetectedChange {
 }
 
 impl Baseline {
-    pub fn of(rewards: &RunningStats, range: [f64; 2]) -> Self {
+    pub fn of(rewards: &RunningStats, range: [f64; 2], has_events: bool) -> Self {
         let count = rewards.count() as f64;
         let variance = rewards.squared_deviations() / count.max(1.0);
-        Self { count, mean: rewards.mean().unwrap_or_default(), variance, range }
+        Self { count, mean: rewards.mean().unwrap_or_default(), variance, range, has_events }
     }
 
     fn deviation(&self) -> f64 {
@@ -88,6 +94,10 @@ impl Cusum {
     /// Watches only for a large fall, where the mean also moves for reasons that the baseline ignores.
     /// On an alarm it returns the rewards since the change, and starts afresh.
     pub fn watch_for_collapse(&mut self, reward: f64, baseline: Baseline) -> Option<RunningStats> {
+        self.highest = self.highest.max(reward);
+        let own = || Baseline::of(&self.watched, [baseline.range[0], self.highest], false);
+        let baseline = if baseline.has_events { own() } else { baseline };
+        self.watched.add(reward);
         self.bet(reward, baseline, -baseline.fall(), 1.0)
     }
 
@@ -110,17 +120,19 @@ impl Cusum {
         }
         self.evidence += factor.clamp(FACTORS[0], FACTORS[1]).ln();
         self.recent.add(reward);
-        let alarm = (self.evidence >= THRESHOLD).then_some(self.recent);
-        if self.evidence <= 0.0 || alarm.is_some() {
-            *self = Self::default();
+        if self.evidence <= 0.0 {
+            (self.evidence, self.recent) = Default::default();
         }
-        alarm
+        (self.evidence >= THRESHOLD).then(|| std::mem::take(self).recent)
     }
 }
 
 impl ChangeDetector {
     /// On an alarm it returns the rewards since the change, and starts afresh.
     pub fn watch(&mut self, reward: f64, baseline: Baseline) -> Option<RunningStats> {
+        if baseline.has_events {
+            return self.fall.watch_for_collapse(reward, baseline);
+        }
         let fall = self.fall.bet(reward, baseline, -baseline.fall(), 0.5);
         let alarm = fall.or(self.rise.bet(reward, baseline, baseline.rise(), 0.5));
         alarm.inspect(|_| *self = Self::default())
@@ -161,7 +173,7 @@ mod tests {
         let (mut detector, mut seen) = (ChangeDetector::default(), RunningStats::default());
         (0..100_000).find(|&round| {
             let reward = f64::from(rng.random_bool(if round < 50_000 { before } else { after }));
-            let alarm = detector.watch(reward, Baseline::of(&seen, [0.0, 1.0]));
+            let alarm = detector.watch(reward, Baseline::of(&seen, [0.0, 1.0], false));
             seen.add(reward);
             alarm.is_some()
         })

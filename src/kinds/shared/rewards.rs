@@ -67,6 +67,9 @@ pub struct HeldReports<Report> {
     catching_up_until: Option<Time>,
     #[serde(default)]
     is_catching_up: bool,
+    /// Whether the caller has ever added an event to a report.
+    #[serde(default)]
+    pub has_events: bool,
 }
 
 impl RewardRange {
@@ -144,6 +147,7 @@ impl<Report> Default for HeldReports<Report> {
             late_share: 0.0,
             catching_up_until: None,
             is_catching_up: false,
+            has_events: false,
         }
     }
 }
@@ -185,8 +189,9 @@ impl<Report> HeldReports<Report> {
         !self.is_catching_up && self.late_share < STEADY_LATE_SHARE
     }
 
-    /// The reports that are held until this deadline.
-    pub fn due_at(&mut self, deadline: Time) -> impl Iterator<Item = &mut Report> {
+    /// The reports that are held until this deadline, for an event that may be meant for one of them.
+    pub fn amendable(&mut self, deadline: Time) -> impl Iterator<Item = &mut Report> {
+        self.has_events = true;
         self.reports.range_mut((deadline, 0)..=(deadline, u64::MAX)).map(|(_, report)| report)
     }
 

@@ -34,6 +34,7 @@ impl Model {
         option: &str,
         origin: &Origin,
         reward: f64,
+        has_events: bool,
     ) -> bool {
         let range @ [lowest, highest] = spec.reward_range.given_or_seen(self.reward_extremes);
         let predicted = origin.shown.as_ref().and_then(|shown| shown.expected);
@@ -41,7 +42,8 @@ impl Model {
             (Some([_, predicted]), arm) => {
                 let mean = lowest + PREDICTION_SHARE * (predicted.clamp(lowest, highest) - lowest);
                 let variance = (mean - lowest) * (highest - mean);
-                let baseline = Baseline { count: self.observations as f64, mean, variance, range };
+                let baseline =
+                    Baseline { count: self.observations as f64, mean, variance, range, has_events };
                 let cusum = arm.map_or_else(
                     || self.changes.cusum_of(hash(option)),
                     |arm| &mut arm.detector.fall,
@@ -51,8 +53,13 @@ impl Model {
             (None, Some(arm)) => {
                 let sums = arm.by_type.get(&*origin.arrival_type).unwrap_or(&arm.overall);
                 let variance = sums.squared_deviations() / sums.count;
-                let baseline =
-                    Baseline { count: sums.count, mean: sums.mean_reward(), variance, range };
+                let baseline = Baseline {
+                    count: sums.count,
+                    mean: sums.mean_reward(),
+                    variance,
+                    range,
+                    has_events,
+                };
                 (baseline, arm.detector.watch(reward, baseline))
             }
             (None, None) => return false,

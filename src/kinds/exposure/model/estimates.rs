@@ -167,13 +167,20 @@ impl Estimates {
     }
 
     /// A pair that has come to earn far less keeps only its rewards since then.
-    pub fn watch_for_collapse(&mut self, catalog: &Catalog, pair: Pair, reward: f64) {
+    pub fn watch_for_collapse(
+        &mut self,
+        catalog: &Catalog,
+        pair: Pair,
+        reward: f64,
+        has_events: bool,
+    ) {
         let (stats, key) = (*self.stats_mut(pair), (pair.arrival_type, pair.provider));
         let baseline = Baseline {
             count: stats.count,
             mean: stats.mean().unwrap_or_default(),
             variance: stats.squared_deviations() / stats.count,
             range: self.reward_range(catalog),
+            has_events,
         };
         let Some(recent) =
             self.collapses.entry(key).or_default().watch_for_collapse(reward, baseline)

@@ -129,7 +129,7 @@ impl Model {
                 && held.arrival_type == decision.arrival_type
                 && held.reward == before
         };
-        if let Some(held) = self.held_reports.due_at(amendment.deadline).find(is_its_report) {
+        if let Some(held) = self.held_reports.amendable(amendment.deadline).find(is_its_report) {
             held.reward = after;
         } else if let Some(pair) = catalog.pair(&decision.arrival_type, option) {
             self.estimates.retract_reward(pair, before);
@@ -158,7 +158,7 @@ impl Model {
     fn add_reward(&mut self, catalog: &Catalog, pair: Pair, reward: f64) {
         let learnt = self.estimates.add_reward(catalog, pair, reward);
         if matches!(catalog.spec.policy, Policy::Auto {}) && self.held_reports.is_steady() {
-            self.estimates.watch_for_collapse(catalog, pair, learnt);
+            self.estimates.watch_for_collapse(catalog, pair, learnt, self.held_reports.has_events);
         }
     }
 

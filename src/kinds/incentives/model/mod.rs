@@ -99,7 +99,7 @@ impl Model {
         let is_its_report = |held: &&mut Observation| {
             held.agent == agent && held.option == option && held.reward == before.reward
         };
-        if let Some(held) = self.held_reports.due_at(amendment.deadline).find(is_its_report) {
+        if let Some(held) = self.held_reports.amendable(amendment.deadline).find(is_its_report) {
             held.reward = after.reward;
         } else {
             self.observe(graph, &before, Change::Retract, observer);
@@ -134,7 +134,13 @@ impl Model {
             && matches!(graph.spec.policy, Policy::Auto {})
             && self.held_reports.is_steady()
         {
-            self.statistics.watch_for_collapse(graph, edge, run_position, reward);
+            self.statistics.watch_for_collapse(
+                graph,
+                edge,
+                run_position,
+                reward,
+                self.held_reports.has_events,
+            );
         }
         observer(RewardUpdate { edge, reward, change, epoch });
     }

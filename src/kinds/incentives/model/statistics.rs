@@ -189,13 +189,17 @@ impl Statistics {
         edge: usize,
         run_position: u32,
         reward: f64,
+        has_events: bool,
     ) {
         if run_position < SETTLED_POSITION {
             return;
         }
         let (buckets, bucket) = (&mut self.edges[edge].buckets, run_position.ilog2() as usize);
-        let baseline =
-            Baseline::of(&buckets[bucket], graph.spec.reward_range.given_or_seen(self.extremes));
+        let baseline = Baseline::of(
+            &buckets[bucket],
+            graph.spec.reward_range.given_or_seen(self.extremes),
+            has_events,
+        );
         if let Some(recent) =
             self.collapses.entry(edge).or_default().watch_for_collapse(reward, baseline)
         {

@@ -47,6 +47,9 @@ pub struct Model {
     outliers: OutlierGuard<String>,
     #[serde(default)]
     latest_change: Option<DetectedChange>,
+    /// Whether the caller has ever added an event to a report.
+    #[serde(default)]
+    has_events: bool,
 }
 
 impl Model {
@@ -133,6 +136,7 @@ impl Model {
 
     pub fn learn_amendment(&mut self, zone_id: &str, amendment: &Amendment<Feedback>) {
         let Some(zone) = self.zones.get_index_of(zone_id) else { return };
+        self.has_events = true;
         if !amendment.before.lacks_reward {
             let learnt = self.outliers.retract(amendment.before.reward, |id| id == zone_id);
             self.zones[zone].rewards.remove(learnt);
@@ -154,6 +158,7 @@ impl Model {
         let baseline = Baseline::of(
             &stats.rewards,
             RewardRange::default().given_or_seen(self.reward_extremes),
+            self.has_events,
         );
         if let Some(recent) = stats.collapse.watch_for_collapse(reward, baseline) {
             self.latest_change =
