@@ -81,7 +81,7 @@ pub fn noticed(model: &Model) -> Vec<Warning> {
     let all = [
         mismatch.map(|detail| WarningCode::FeaturesUnmatched.with(detail)),
         holding_back.map(|detail| WarningCode::HoldingBack.with(detail.into())),
-        model.changes.latest.as_ref().and_then(|change| change.warning(model.observations)),
+        model.latest_change.as_ref().and_then(|change| change.warning(model.observations)),
         model.outliers.warning(),
     ];
     all.into_iter().flatten().collect()

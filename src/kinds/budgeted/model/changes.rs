@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Model, Origin};
 use crate::kinds::budgeted::solver::regression::hash;
 use crate::kinds::budgeted::spec::Spec;
@@ -18,13 +16,6 @@ const MAX_WATCHED: usize = 4_096;
 /// Where one option has changed the others may have too, so their outcomes keep only this share of
 /// their weight.
 const KEPT_BY_OTHERS: f64 = 0.5;
-
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Changes {
-    /// For the candidates that are not options, by the hash of the id.
-    watched: BTreeMap<u32, Cusum>,
-    pub latest: Option<DetectedChange>,
-}
 
 impl Model {
     /// `reward` has just been learnt for `option`. Returns whether it shows that the option has changed.
@@ -45,7 +36,7 @@ impl Model {
                 let baseline =
                     Baseline { count: self.observations as f64, mean, variance, range, has_events };
                 let cusum = arm.map_or_else(
-                    || self.changes.cusum_of(hash(option)),
+                    || cusum_of(&mut self.watched_candidates, hash(option)),
                     |arm| &mut arm.detector.fall,
                 );
                 (baseline, cusum.watch_for_collapse(reward, baseline))
@@ -65,7 +56,7 @@ impl Model {
             (None, None) => return false,
         };
         let Some(recent) = recent else { return false };
-        self.changes.latest =
+        self.latest_change =
             Some(DetectedChange::new(option, baseline, &recent, self.observations));
         self.keep_only(option, &recent);
         true
@@ -81,14 +72,11 @@ impl Model {
     }
 }
 
-impl Changes {
-    fn cusum_of(&mut self, id: u32) -> &mut Cusum {
-        if self.watched.len() >= MAX_WATCHED {
-            let mut by_evidence: Vec<(u32, Cusum)> =
-                std::mem::take(&mut self.watched).into_iter().collect();
-            by_evidence.sort_by(|(_, one), (_, other)| other.evidence().total_cmp(&one.evidence()));
-            self.watched = by_evidence.into_iter().take(MAX_WATCHED / 2).collect();
-        }
-        self.watched.entry(id).or_default()
+fn cusum_of(watched: &mut BTreeMap<u32, Cusum>, id: u32) -> &mut Cusum {
+    if watched.len() >= MAX_WATCHED {
+        let mut by_evidence: Vec<(u32, Cusum)> = std::mem::take(watched).into_iter().collect();
+        by_evidence.sort_by(|(_, one), (_, other)| other.evidence().total_cmp(&one.evidence()));
+        *watched = by_evidence.into_iter().take(MAX_WATCHED / 2).collect();
     }
+    watched.entry(id).or_default()
 }

@@ -13,6 +13,7 @@ mod examples;
 mod features;
 mod history;
 mod imported_features;
+mod linear_sums;
 mod outcome;
 mod past_outcomes;
 mod spellings;
@@ -25,19 +26,18 @@ use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use self::changes::Changes;
 pub use self::context::{ArrivalContext, Origin, Prospect, Shown, StoredFeatures};
 use self::examples::Examples;
 pub use self::examples::Row;
 use self::features::{FeatureDictionary, FieldNames};
 pub use self::history::History;
 use self::imported_features::ImportedFeatures;
+use self::linear_sums::LinearSums;
 pub use self::outcome::{Outcome, Update};
 pub use self::sums::OutcomeSums;
-use self::upgrade::LinearSums;
 use super::solver::regression::hash;
 use super::spec::{Catalog, HalfLife, Spec};
-use crate::kinds::shared::change_detection::ChangeDetector;
+use crate::kinds::shared::change_detection::{ChangeDetector, Cusum, DetectedChange};
 use crate::kinds::shared::outliers::{Correction, OutlierGuard};
 use crate::kinds::shared::reindex::keep_ids;
 use crate::kinds::shared::traffic::{Counts, Pace, UNTYPED};
@@ -79,8 +79,11 @@ pub struct Model {
     pub field_names: FieldNames,
     #[serde(default)]
     pub outliers: OutlierGuard<(Outcome, Origin<'static>)>,
+    /// The tests for a change of the candidates that are not options, by the hash of the id.
     #[serde(default)]
-    pub changes: Changes,
+    watched_candidates: BTreeMap<u32, Cusum>,
+    #[serde(default)]
+    pub latest_change: Option<DetectedChange>,
     /// The share of the latest arrivals that were held back because every option would make a loss.
     #[serde(default)]
     pub share_held_at_loss: f64,

@@ -1,8 +1,8 @@
 //! Permutation importance: how far predictions move if a feature is swapped between examples.
 
-use super::Regression;
 use super::coding::Cell;
 use super::design::Design;
+use super::encoder::{Encoder, ItemEncoder};
 use super::feature::Field;
 
 /// It is measured on this many examples.
@@ -14,21 +14,26 @@ const LISTED: usize = 20;
 const LEAST_SHARE: f64 = 0.005;
 
 /// The fields that matter most, each with its share of what all of them do, the highest first.
-pub fn measure(regression: &Regression, design: &Design, examples: usize) -> Vec<(Field, f64)> {
+/// `predict` takes an arrival's row and an option's.
+pub fn measure(
+    encoders: (&Encoder, &ItemEncoder),
+    design: &Design,
+    examples: usize,
+    predict: impl Fn(&[Cell], &[Cell]) -> f64,
+) -> Vec<(Field, f64)> {
     let indices = (0..examples).rev().step_by(examples.div_ceil(SAMPLE));
     let rows: Vec<[Vec<Cell>; 2]> =
         indices.map(|index| [design.arrivals.row(index), design.items.row(index)]).collect();
-    let means: Vec<f64> =
-        rows.iter().map(|[arrival, item]| regression.mean_of_rows(arrival, item)).collect();
-    let of_arrivals = regression.arrivals.fields().map(|field| (0, field));
-    let fields = of_arrivals.chain(regression.items.fields().map(|field| (1, field)));
+    let means: Vec<f64> = rows.iter().map(|[arrival, item]| predict(arrival, item)).collect();
+    let of_arrivals = encoders.0.fields().map(|field| (0, field));
+    let fields = of_arrivals.chain(encoders.1.fields().map(|field| (1, field)));
 
     let mut moves: Vec<(Field, f64)> = Vec::new();
     for (side, (field, cells)) in fields.take(MAX_FIELDS) {
         let moved = |(index, row): (usize, &[Vec<Cell>; 2])| {
             let (mut swapped, other) = (row.clone(), &rows[(index + 1) % rows.len()]);
             swapped[side][cells.clone()].copy_from_slice(&other[side][cells.clone()]);
-            (regression.mean_of_rows(&swapped[0], &swapped[1]) - means[index]).abs()
+            (predict(&swapped[0], &swapped[1]) - means[index]).abs()
         };
         let total = rows.iter().enumerate().map(moved).sum();
         match moves.iter_mut().find(|(known, _)| *known == field) {

@@ -138,7 +138,13 @@ impl Regression {
             recurrence: (signal / (1.0 + signal)).sqrt(),
             importance: Vec::new(),
         };
-        regression.importance = importance::measure(&regression, &design, examples.len());
+        let predict = |arrival: &[Cell], item: &[Cell]| regression.mean_of_rows(arrival, item);
+        regression.importance = importance::measure(
+            (&regression.arrivals, &regression.items),
+            &design,
+            examples.len(),
+            predict,
+        );
         Ok(Some(regression))
     }
 
