@@ -74,10 +74,10 @@ pub fn figures(spec: &Spec, guide: Option<&Guide>, context: DecisionContext) -> 
 
 pub fn noticed(model: &Model) -> Vec<Warning> {
     let mismatch = model.imported_features.mismatch(&model.dictionary);
-    let holding_back = (model.share_held_at_loss > MOSTLY).then(|| {
+    let holding_back = (model.share_held_at_loss > MOSTLY).then_some(
         "Most arrivals are held back, since every option is expected to make a loss. \
-         If costs are sent as negative rewards, set `always_assign`."
-    });
+         If costs are sent as negative rewards, set `always_assign`.",
+    );
     let all = [
         mismatch.map(|detail| WarningCode::FeaturesUnmatched.with(detail)),
         holding_back.map(|detail| WarningCode::HoldingBack.with(detail.into())),

@@ -97,6 +97,7 @@ fn thompson_sampling<'a>(guide: &'a Guide, situation: &Situation<'a>) -> Option<
 
     // Most arrivals can take one of the slates that were computed with the guide.
     let plan_applies = scored.is_none()
+        && feasible.lineup.is_none()
         && is_priced
         && guide.layout_version == situation.layout_version
         && guide.always_assigns == catalog.spec.always_assign;
