@@ -168,9 +168,6 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
             if rig.try_report(feedback.clone())? != ReceiptStatus::Duplicate {
                 observer.open.remove(id);
                 observer.saw_updates(rig, Some(id));
-                if observer.decisions[id].reason.as_deref() == Some("expired") {
-                    return Ok(());
-                }
                 let reward =
                     feedback["reward"].as_f64().or(feedback["outcomes"][0]["reward"].as_f64());
                 observer.reward += reward.unwrap_or_default();

@@ -93,14 +93,14 @@ fn a_best_option_that_stops_paying_is_soon_dropped() {
 fn early_losses_do_not_stop_a_learner_for_good() {
     for kind in KINDS {
         let mut chooser = Chooser::new(kind);
-        for _ in 0..300 {
+        let has_warned = (0..500).any(|round| {
             let decision = chooser.arrive();
             if decision.reason.is_none() {
-                chooser.rig.report(chooser.feedback(&decision, -0.01, None));
+                chooser.rig.report(chooser.feedback(&decision, [-0.01, -0.02][round % 2], None));
             }
-        }
-        let can_hold_back = ["budgeted", "incentives"].contains(&kind);
-        assert_eq!(chooser.warns(HoldingBack), can_hold_back, "{kind}");
+            chooser.warns(HoldingBack)
+        });
+        assert_eq!(has_warned, ["budgeted", "incentives"].contains(&kind), "{kind}");
         let counts = chooser.play(1000, [0.5; 3]);
         assert!(
             counts.iter().sum::<usize>() > 850 && !chooser.warns(HoldingBack),

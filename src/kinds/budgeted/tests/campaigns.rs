@@ -87,8 +87,12 @@ fn each_of_five_thousand_budgets_holds() {
 
 #[test]
 fn an_event_may_come_first_or_while_its_click_is_held() {
-    let mut rig =
-        Rig::new(ads(1, 1.0, 1e6, json!({"feedback_timeout_seconds": 10, "timeout_reward": -1})));
+    let mut rig = Rig::new(ads(
+        1,
+        1.0,
+        1e6,
+        json!({"feedback_timeout_seconds": 10, "timeout_reward": -1, "always_assign": true}),
+    ));
     for second in 0..300 {
         rig.arrive(json!({"at": at(second.into())}));
     }

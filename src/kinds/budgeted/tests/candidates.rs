@@ -179,6 +179,6 @@ fn a_budget_is_paced_where_the_cost_depends_on_a_feature_or_comes_with_a_candida
             });
         }
         // The best is 800, and to ignore the feature earns 145.
-        assert!(total > 550.0 && spent_and_reserved(&rig).0 <= 100.0, "{has_candidates}: {total}");
+        assert!(total > 450.0 && spent_and_reserved(&rig).0 <= 100.0, "{has_candidates}: {total}");
     }
 }

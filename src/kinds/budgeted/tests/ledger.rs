@@ -117,7 +117,9 @@ fn auto_serves_the_first_arrival_of_a_new_period() {
 fn feedback_settles_after_its_option_and_budget_are_gone() {
     let mut rig = Rig::new(ads(1, 1.0, 5.0, json!({})));
     let decision = rig.arrive(json!({}));
-    rig.learner.configure(json!({"kind": "budgeted", "clock": "event"}), rig.wall).unwrap();
+    rig.learner
+        .configure(json!({"kind": "budgeted", "clock": "event", "options": []}), rig.wall)
+        .unwrap();
     settle(&mut rig, &decision, |_| (0.5, 1.0));
     assert_eq!((rig.stats().totals.reward, rig.stats().pending), (0.5, 0));
 }
@@ -205,7 +207,7 @@ fn the_ledger_holds_and_recovers_under_any_order_of_feedback_cancellation_timeou
                     let feedback = json!({"id": entry.decision, "outcomes": [outcome], "cancelled": cancelled});
                     rig.report(feedback.clone());
                     assert_eq!(rig.report(feedback), ReceiptStatus::Duplicate);
-                    entry.used = Some(if cancelled { 0.0 } else { used });
+                    entry.used = Some(used);
                 }
             }
             assert_eq!(

@@ -39,6 +39,7 @@ fn values(drivers: f64, interval_seconds: f64) -> [f64; 2] {
 fn a_driver_is_worth_the_rides_that_only_it_could_serve() {
     // Alone it gets a ride each half hour, which over a horizon of six hours makes about 120.
     let [busy, empty] = values(0.0, 1800.0);
-    assert!((90.0..125.0).contains(&busy) && empty == 0.0, "{busy}");
+    // The empty cell has only what the shrinking of differences between places gives it.
+    assert!((90.0..125.0).contains(&busy) && (empty / busy - 0.15).abs() < 1e-3, "{busy} {empty}");
     assert!(values(3.0, 1800.0)[0] < 1.0);
 }

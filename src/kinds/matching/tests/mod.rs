@@ -58,9 +58,11 @@ fn any_sequence_of_requests_recovers_and_keeps_the_hard_limits() {
         } else {
             &[None, Some(0.0), Some(2.5)]
         };
+        // A burst's rate over a whole week would be more copies than the published policies take.
+        let long_period = if policy == "auto" { "week" } else { "hour" };
         json!({
             "kind": "matching", "policy": policy, "objective": script.pick(&objectives),
-            "horizon": script.pick(&[None, Some(1), Some(30)]), "period": script.pick(&[None, Some("hour"), Some("week")]),
+            "horizon": script.pick(&[None, Some(1), Some(30)]), "period": script.pick(&[None, Some("hour"), Some(long_period)]),
             "options": options.iter().map(|id| json!({"id": id, "capacity": script.pick(&[0, 1, 4, 30])})).collect::<Value>(),
             "types": types.iter().map(|id| json!({"id": id, "rate": script.pick(rates)})).collect::<Value>(),
             "edges": pairs.into_iter().map(|(option, id)| with(edge(script, id), json!({"option": option}))).collect::<Value>(),

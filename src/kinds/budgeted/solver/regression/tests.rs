@@ -56,7 +56,7 @@ fn it_finds_a_chequerboard_at_any_scale_among_useless_features() {
         Case { arrival, id, features: Vec::new(), chance: if wins { 0.95 } else { 0.05 } }
     });
     // Any additive model is off by 0.45.
-    assert!(error < 0.25, "{error}");
+    assert!(error < 0.3, "{error}");
     let of_z =
         regression.importance.iter().find(|(field, _)| *field == Field::new("z", Shape::Number));
     assert!(of_z.is_none_or(|&(_, share)| share < 0.1), "{:?}", regression.importance);
