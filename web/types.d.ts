@@ -181,6 +181,7 @@ export interface paths {
         /**
          * Create or change a learner
          * @description A change keeps what was learnt about the ids that remain, and open decisions still settle.
+         *     A spec with no `options` keeps those that the learner has.
          */
         put: operations["put_learner"];
         post?: never;
@@ -222,6 +223,27 @@ export interface paths {
         put?: never;
         /** Ask about several arrivals */
         post: operations["arrive_in_batch"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/tenants/{tenant}/learners/{learner}/clock": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Move the event clock on
+         * @description All that falls due by then is done before the answer: timeouts, new periods, guides, and what becomes
+         *     of waiting arrivals. An earlier time changes nothing. A learner on the wall clock answers 409.
+         */
+        post: operations["move_clock"];
         delete?: never;
         options?: never;
         head?: never;
@@ -368,6 +390,27 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/tenants/{tenant}/learners/{learner}/moves": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Ask where idle drivers should go
+         * @description Advice holds nobody, and moves nobody until a position is reported. It is repeated while its driver is
+         *     on the way. A learner that is not a `fleet` answers 409.
+         */
+        post: operations["advise_moves"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/tenants/{tenant}/learners/{learner}/options": {
         parameters: {
             query?: never;
@@ -409,7 +452,7 @@ export interface paths {
         head?: never;
         /**
          * Change some fields of an option
-         * @description A `client` key may change `paused`, and a driver's `location`. Anything else needs an `admin` key.
+         * @description A `client` key may change `paused`, and a driver's `location` and `located_at`. Anything else needs an `admin` key.
          */
         patch: operations["patch_option"];
         trace?: never;
@@ -440,6 +483,27 @@ export interface paths {
         };
         /** Show a learner's totals over time */
         get: operations["get_series"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/tenants/{tenant}/learners/{learner}/updates": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Follow what becomes of waiting arrivals
+         * @description Each arrival that was answered `waiting` appears once, when it is assigned, expires or is cancelled.
+         *     An answer may be empty before `wait_seconds` have passed, if the learner is moving to another replica.
+         */
+        get: operations["list_updates"];
         put?: never;
         post?: never;
         delete?: never;
@@ -593,8 +657,28 @@ export interface components {
                 id: string;
                 at: components["schemas"]["Time"];
                 assignments: components["schemas"]["Assignment"][];
-                /** @description Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`. */
+                /**
+                 * @description Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`.
+                 *     An arrival that may wait has `waiting` instead, and later perhaps `expired` or `cancelled`.
+                 */
                 reason: string | null;
+                /**
+                 * Format: double
+                 * @description With `held_back`, in a kind that has scores: that of the best assignment that was refused.
+                 */
+                score?: number | null;
+                /**
+                 * Format: double
+                 * @description If the arrival has left the queue: the time from its arrival until `at`.
+                 */
+                waited_seconds?: number | null;
+                /**
+                 * Format: double
+                 * @description What was earned by its being cancelled while it waited, or after it had expired.
+                 */
+                fee?: number | null;
+                /** @description The ids that the arrival named, and that are not options now. */
+                ignored?: string[];
             } | {
                 error: components["schemas"]["Problem"];
             })[];
@@ -616,7 +700,7 @@ export interface components {
             spent: number;
             /**
              * Format: double
-             * @description The worst case of the decisions that wait for feedback.
+             * @description What the decisions that wait for feedback hold: their worst case, unless `reserve` is `expected`.
              */
             reserved: number;
             /**
@@ -642,6 +726,14 @@ export interface components {
             id: string;
         } & {
             [key: string]: unknown;
+        };
+        /**
+         * @example {
+         *       "at": "2023-02-01T08:05:00-05:00"
+         *     }
+         */
+        ClockTime: {
+            at: components["schemas"]["Time"];
         };
         CreatedKey: {
             id: string;
@@ -683,8 +775,28 @@ export interface components {
             id: string;
             at: components["schemas"]["Time"];
             assignments: components["schemas"]["Assignment"][];
-            /** @description Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`. */
+            /**
+             * @description Why there are no assignments: `none_available`, `budget_exhausted`, `held_back` or `not_in_plan`.
+             *     An arrival that may wait has `waiting` instead, and later perhaps `expired` or `cancelled`.
+             */
             reason: string | null;
+            /**
+             * Format: double
+             * @description With `held_back`, in a kind that has scores: that of the best assignment that was refused.
+             */
+            score?: number | null;
+            /**
+             * Format: double
+             * @description If the arrival has left the queue: the time from its arrival until `at`.
+             */
+            waited_seconds?: number | null;
+            /**
+             * Format: double
+             * @description What was earned by its being cancelled while it waited, or after it had expired.
+             */
+            fee?: number | null;
+            /** @description The ids that the arrival named, and that are not options now. */
+            ignored?: string[];
         };
         DecisionPage: {
             decisions: components["schemas"]["LoggedDecision"][];
@@ -692,7 +804,7 @@ export interface components {
             next_cursor: string | null;
         };
         /** @enum {string} */
-        DecisionStatus: "unassigned" | "pending" | "completed" | "cancelled" | "timed_out" | "late";
+        DecisionStatus: "unassigned" | "waiting" | "pending" | "completed" | "cancelled" | "timed_out" | "late";
         /** @description With its 95% confidence interval. */
         Estimate: {
             /** Format: double */
@@ -751,7 +863,7 @@ export interface components {
             reading?: components["schemas"]["Reading"] | null;
         };
         /** @enum {string} */
-        FeatureType: "number" | "boolean" | "category";
+        FeatureType: "number" | "boolean" | "category" | "tags" | "vector";
         /**
          * @description Its fields depend on the learner's kind.
          * @example {
@@ -1037,9 +1149,11 @@ export interface components {
             at: components["schemas"]["Time"];
             /**
              * Format: double
-             * @description Not counted if `cancelled`.
+             * @description If `cancelled`, it is counted only where `fee` is true.
              */
             reward: number;
+            /** @description True if the reward and consumption are the fee for a cancellation. */
+            fee?: boolean;
             /** @description True if the feedback gave no reward. */
             reward_assumed?: boolean;
             consumption?: {
@@ -1047,8 +1161,34 @@ export interface components {
             };
             cancelled: boolean;
             late: boolean;
+            /** @description The events that `reward` and `consumption` include. */
+            events?: string[];
         } & {
             [key: string]: unknown;
+        };
+        /** @description Advice for an idle driver. */
+        Move: {
+            option: string;
+            /** @description If this is where the driver is, it should stay there and not cruise. */
+            to: components["schemas"]["Place"];
+            /**
+             * Format: double
+             * @description How long the way takes.
+             */
+            seconds: number;
+            /**
+             * Format: double
+             * @description What the fleet expects to gain by it, after the cost of the way.
+             */
+            gain: number;
+        };
+        Moves: {
+            /** @description At most one for each driver. A driver that is not listed may do as it likes. */
+            moves: components["schemas"]["Move"][];
+        };
+        /** @example {} */
+        MovesRequest: {
+            at?: components["schemas"]["Time"] | null;
         };
         /**
          * @example {
@@ -1164,7 +1304,10 @@ export interface components {
              * @description Rewards counted for it.
              */
             feedback: number;
-            /** Format: double */
+            /**
+             * Format: double
+             * @description Their sum, with any fees for cancellations.
+             */
             reward: number;
             /**
              * Format: double
@@ -1180,6 +1323,13 @@ export interface components {
             upper: number | null;
         } & {
             [key: string]: unknown;
+        };
+        /** @description In degrees. */
+        Place: {
+            /** Format: double */
+            lat: number;
+            /** Format: double */
+            lon: number;
         };
         /** @description The guide's objective as a rate. */
         PlannedReward: {
@@ -1304,6 +1454,7 @@ export interface components {
          * @example {
          *       "kind": "fleet",
          *       "timezone": "America/New_York",
+         *       "back_to_back": true,
          *       "options": [
          *         {
          *           "id": "cab-1",
@@ -1372,6 +1523,7 @@ export interface components {
          *           "shoes": 1
          *         }
          *       },
+         *       "exploration_floor": 0.05,
          *       "options": [
          *         {
          *           "id": "ad-1",
@@ -1500,6 +1652,10 @@ export interface components {
             policy: string;
             /** @description Decisions that wait for feedback. */
             pending: number;
+            /** @description Arrivals in the queue, bookings included. */
+            waiting: number;
+            /** @description The first 500 of them. */
+            queue?: components["schemas"]["WaitingStats"][];
             guide: components["schemas"]["GuideSummary"];
             /** @description True while the policy lacks a guide that it needs, and a simple rule decides instead. */
             fallback: boolean;
@@ -1566,15 +1722,41 @@ export interface components {
             timed_out: number;
             /** Format: uint64 */
             late: number;
+            /**
+             * Format: uint64
+             * @description Arrivals that waited for as long as they could, and got nothing.
+             */
+            expired: number;
+            /**
+             * Format: uint64
+             * @description Arrivals that were cancelled while they waited.
+             */
+            withdrawn: number;
             /** Format: double */
             reward: number;
+        };
+        Updates: {
+            /** @description At most 1,000, in the order in which they were made. */
+            decisions: components["schemas"]["Decision"][];
+            /** @description It is never null, since the feed never ends. */
+            next_cursor: string;
+        };
+        WaitingStats: {
+            id: string;
+            /** @description When it came. */
+            at: components["schemas"]["Time"];
+            /** @description When it may first be assigned, which for a booking is later. */
+            opens_at: components["schemas"]["Time"];
+            expires_at: components["schemas"]["Time"];
+        } & {
+            [key: string]: unknown;
         };
         Warning: {
             code: components["schemas"]["WarningCode"];
             detail: string;
         };
         /** @enum {string} */
-        WarningCode: "feedback_stopped" | "guide_failing" | "budget_runs_out_early" | "floors_at_risk" | "features_unmatched";
+        WarningCode: "feedback_stopped" | "guide_failing" | "budget_runs_out_early" | "floors_at_risk" | "features_unmatched" | "drivers_quiet" | "budget_underspent" | "holding_back" | "reward_changed" | "reward_outlier";
         /** @enum {string} */
         Clock: "wall" | "event";
         /** @description A policy may be given as just its name. */
@@ -1584,14 +1766,10 @@ export interface components {
         } | {
             /** @enum {string} */
             name: "nearest";
-        } | ("auto" | "nearest");
-        /** @description In degrees. */
-        Place: {
-            /** Format: double */
-            lat: number;
-            /** Format: double */
-            lon: number;
-        };
+        } | {
+            /** @enum {string} */
+            name: "random";
+        } | ("auto" | "nearest" | "random");
         Outcome: {
             /** @description Names the assignment in a round. */
             agent?: string | null;
@@ -1607,6 +1785,7 @@ export interface components {
          * @example {
          *       "kind": "fleet",
          *       "timezone": "America/New_York",
+         *       "back_to_back": true,
          *       "options": [
          *         {
          *           "id": "cab-1",
@@ -1674,11 +1853,37 @@ export interface components {
             cost_per_km: number | null;
             /** @description Lets `auto` refuse a ride that earns less than its driver would by waiting. */
             decline?: boolean | null;
+            /**
+             * Format: double
+             * @description A driver that has not been heard from for longer gets no rides until it is.
+             */
+            max_silence_seconds?: number | null;
+            /** @description Lets a driver that is about to finish be given one next ride. */
+            back_to_back?: boolean | null;
+            /**
+             * Format: double
+             * @description Of the rider's wait for a driver, in the units of a ride's `value`. By default it is 2% of the mean value.
+             */
+            wait_cost_per_minute?: number | null;
             /** @description The drivers. */
             options?: {
                 /** @description Taken from the URL if there is one. */
                 id?: string;
                 location?: components["schemas"]["Place"] | null;
+                located_at?: components["schemas"]["Time"] | null;
+                /**
+                 * Format: uint32
+                 * @description For riders.
+                 * @default 4
+                 */
+                seats: number | null;
+                /** @description What it offers, for rides that have `requires`. */
+                tags?: string[] | null;
+                /**
+                 * Format: double
+                 * @description Its own speed, in the place of the spec's.
+                 */
+                speed_kmh?: number | null;
                 paused?: boolean | null;
             }[] | null;
             readonly id?: string;
@@ -1720,10 +1925,27 @@ export interface components {
              * @description From pickup to drop-off. Estimated if absent.
              */
             duration_seconds?: number | null;
-            /** @description Your own road times, which replace the straight line for the drivers that they name. */
+            /**
+             * @description Your own road times, which replace the straight line for the drivers that they name. Null
+             *     means that there is no route.
+             */
             pickup_seconds?: {
-                [key: string]: number;
+                [key: string]: number | null;
             } | null;
+            /**
+             * Format: uint32
+             * @description The seats that it needs.
+             * @default 1
+             */
+            seats: number | null;
+            /** @description The driver must have all of these among its `tags`. */
+            requires?: string[] | null;
+            /**
+             * Format: double
+             * @description How long it may wait in the queue for a driver. The outcome then comes through `updates`.
+             */
+            wait_seconds?: number | null;
+            pickup_at?: components["schemas"]["Time"] | null;
         };
         /**
          * @example {
@@ -1737,6 +1959,11 @@ export interface components {
         FleetFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -1747,7 +1974,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -1765,6 +1992,20 @@ export interface components {
             /** @description Taken from the URL if there is one. */
             id?: string;
             location?: components["schemas"]["Place"] | null;
+            located_at?: components["schemas"]["Time"] | null;
+            /**
+             * Format: uint32
+             * @description For riders.
+             * @default 4
+             */
+            seats: number | null;
+            /** @description What it offers, for rides that have `requires`. */
+            tags?: string[] | null;
+            /**
+             * Format: double
+             * @description Its own speed, in the place of the spec's.
+             */
+            speed_kmh?: number | null;
             paused?: boolean | null;
         };
         /** @description A policy without parameters may be given as just its name. */
@@ -1937,6 +2178,12 @@ export interface components {
             weights?: {
                 [key: string]: number;
             } | null;
+            /**
+             * Format: double
+             * @description How long it may wait in the queue for an option. The outcome then comes through `updates`.
+             */
+            wait_seconds?: number | null;
+            pickup_at?: components["schemas"]["Time"] | null;
         };
         /**
          * @example {
@@ -1947,6 +2194,11 @@ export interface components {
         ReusableFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -1957,7 +2209,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -2109,6 +2361,7 @@ export interface components {
          *           "shoes": 1
          *         }
          *       },
+         *       "exploration_floor": 0.05,
          *       "options": [
          *         {
          *           "id": "ad-1",
@@ -2190,7 +2443,7 @@ export interface components {
                 groups?: {
                     [key: string]: number;
                 };
-                /** @description Places to fill, each with one of the options that list it in their `slots`. */
+                /** @description Places to fill, best first, each with one of the options that list it in their `slots`. */
                 slots?: string[];
                 /** @description The options are links, and those assigned together form no cycle. */
                 spanning_tree?: boolean;
@@ -2207,19 +2460,39 @@ export interface components {
                 slots?: string[] | null;
                 /** @description The two nodes that it joins, for `spanning_tree`. */
                 link?: string[] | null;
+                /** @description As an arrival's. */
+                features?: {
+                    [key: string]: unknown;
+                };
+                starts_at?: components["schemas"]["Time"] | null;
+                ends_at?: components["schemas"]["Time"] | null;
                 paused?: boolean | null;
             }[] | null;
             types?: {
                 id: string;
             }[] | null;
             half_life?: components["schemas"]["HalfLife"] | null;
-            /**
-             * @description What a decision that gets no feedback is taken to have earned.
-             * @enum {string|null}
-             */
-            timeout_reward?: "lowest" | "unknown" | null;
+            /** @description What a decision that gets no feedback is taken to have earned. */
+            timeout_reward?: ("lowest" | "unknown") | number | null;
             /** @description Spends a decision's reservation when it times out, so that no delay at all can overspend. */
             charge_on_timeout?: boolean | null;
+            /**
+             * @description What open decisions hold of the budgets.
+             * @enum {string|null}
+             */
+            reserve?: "worst_case" | "expected" | null;
+            /** @description Never holds back while something may be assigned, even at a loss. */
+            always_assign?: boolean | null;
+            /**
+             * Format: double
+             * @description This share of the chance is spread evenly over what is allowed.
+             */
+            exploration_floor?: number | null;
+            /**
+             * Format: double
+             * @description A higher reward is learnt as this. Totals count the real amount.
+             */
+            reward_cap?: number | null;
             readonly id?: string;
             /** @description Things that are allowed, but probably not meant. */
             readonly warnings?: string[];
@@ -2243,10 +2516,30 @@ export interface components {
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
             type?: string | null;
-            /** @description Numbers, and texts or booleans as categories. An absent number counts as 0. */
+            /**
+             * @description Numbers, categories as texts or booleans, tags as lists of texts, and embeddings as lists of
+             *     numbers. An absent number counts as 0.
+             */
             features?: {
                 [key: string]: unknown;
             } | null;
+            /** @description Only these may be assigned. They need not be options, and are not added to them. */
+            candidates?: {
+                id: string;
+                /**
+                 * Format: double
+                 * @description From the caller's own ranker. Higher is better, on any scale.
+                 */
+                score?: number | null;
+                features?: {
+                    [key: string]: unknown;
+                } | null;
+                group?: string | null;
+                /** @description The most that one assignment uses of each budget. It is reserved until the feedback. */
+                max_consumption?: {
+                    [key: string]: number;
+                } | null;
+            }[] | null;
         };
         /**
          * @example {
@@ -2260,6 +2553,11 @@ export interface components {
         BudgetedFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -2270,7 +2568,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -2304,6 +2602,12 @@ export interface components {
             slots?: string[] | null;
             /** @description The two nodes that it joins, for `spanning_tree`. */
             link?: string[] | null;
+            /** @description As an arrival's. */
+            features?: {
+                [key: string]: unknown;
+            };
+            starts_at?: components["schemas"]["Time"] | null;
+            ends_at?: components["schemas"]["Time"] | null;
             paused?: boolean | null;
         };
         /** @description A policy without parameters may be given as just its name. */
@@ -2414,11 +2718,8 @@ export interface components {
              *     widens to fit.
              */
             reward_range?: number[] | null;
-            /**
-             * @description What a decision that gets no feedback is taken to have earned.
-             * @enum {string|null}
-             */
-            timeout_reward?: "lowest" | "unknown" | null;
+            /** @description What a decision that gets no feedback is taken to have earned. */
+            timeout_reward?: ("lowest" | "unknown") | number | null;
             options?: {
                 id: string;
                 /**
@@ -2477,6 +2778,11 @@ export interface components {
         ExposureFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -2487,7 +2793,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -2712,6 +3018,11 @@ export interface components {
         MatchingFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -2722,7 +3033,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -2987,11 +3298,8 @@ export interface components {
              *     widens to fit.
              */
             reward_range?: number[] | null;
-            /**
-             * @description What a decision that gets no feedback is taken to have earned.
-             * @enum {string|null}
-             */
-            timeout_reward?: "lowest" | "unknown" | null;
+            /** @description What a decision that gets no feedback is taken to have earned. */
+            timeout_reward?: ("lowest" | "unknown") | number | null;
             agents?: {
                 id: string;
             }[] | null;
@@ -3058,6 +3366,11 @@ export interface components {
         IncentivesFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -3068,7 +3381,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -3243,6 +3556,11 @@ export interface components {
         PositioningFeedback: {
             /** @description The decision's id. */
             id: string;
+            /**
+             * @description Names one of several things that come of a decision, such as an order after a click. Its reward
+             *     and consumption are added to the decision's, once.
+             */
+            event?: string | null;
             at?: components["schemas"]["Time"] | null;
             /**
              * Format: double
@@ -3253,7 +3571,7 @@ export interface components {
             consumption?: {
                 [key: string]: number;
             } | null;
-            /** @description Frees what the decision held, and teaches nothing. */
+            /** @description Frees what the decision held, and teaches nothing. Any `reward` and `consumption` count as its fee. */
             cancelled?: boolean | null;
             /** @description Instead of `reward` and `consumption`: one entry for each assignment that is reported. */
             outcomes?: components["schemas"]["Outcome"][] | null;
@@ -3997,6 +4315,52 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    move_clock: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["ClockTime"];
+            };
+        };
+        responses: {
+            /** @description The learner's time */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ClockTime"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            408: components["responses"]["too-slow"];
+            409: components["responses"]["conflict"];
+            413: components["responses"]["too-large"];
+            415: components["responses"]["unsupported-media-type"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     list_decisions: {
         parameters: {
             query?: {
@@ -4408,6 +4772,52 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    advise_moves: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["MovesRequest"] | null;
+            };
+        };
+        responses: {
+            /** @description The advice */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Moves"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            408: components["responses"]["too-slow"];
+            409: components["responses"]["conflict"];
+            413: components["responses"]["too-large"];
+            415: components["responses"]["unsupported-media-type"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     change_options: {
         parameters: {
             query?: never;
@@ -4725,6 +5135,49 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Series"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    list_updates: {
+        parameters: {
+            query?: {
+                /** @description Where to go on: the `next_cursor` of the answer before. Without it, the feed starts at its oldest update. */
+                cursor?: string;
+                /** @description How long to wait for news, if there is none yet. */
+                wait_seconds?: number;
+            };
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The updates after the cursor */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Updates"];
                 };
             };
             400: components["responses"]["unreadable"];

@@ -159,7 +159,7 @@ fn bad_input_names_the_field_and_changes_nothing() {
         ),
         ("/arrivals", json!({"type": "mobil"}), "/type", "did you mean `mobile`"),
         ("/arrivals", json!({"features": {"age": 1e155}}), "/features/age", "must be from"),
-        ("/arrivals", json!({"features": {"tags": ["x"]}}), "/features/tags", "must be a number"),
+        ("/arrivals", json!({"features": {"tags": ["x", 1]}}), "/features/tags", "only texts"),
         ("/feedback", json!({"id": "open", "reward": 2}), "/reward", "from 0 to 1"),
         (
             "/feedback",

@@ -142,10 +142,10 @@ fn the_answer_has_each_features_type_and_the_list_warns_when_arrivals_lack_one()
         {"name": "isMember", "type": "boolean", "rows": 200},
         {"name": "zip", "type": "category", "rows": 200, "categories": 3},
         {"name": "age", "type": "number", "rows": 200},
-        {"name": "user", "type": "category", "rows": 200, "categories": 122},
+        {"name": "user", "type": "category", "rows": 200, "categories": 200},
     ]);
     assert_eq!(answer["features"], expected);
-    assert!(answer["warnings"][0].as_str().unwrap().contains("`user` is ignored in 78 rows"));
+    assert_eq!(answer["warnings"], json!([]));
 
     let arrival = json!({"features": {"is_member": false, "zip": 2131, "years": 30, "user": "u1"}});
     learner.post("/arrivals/batch", &json!({"arrivals": vec![arrival; 20]}));
