@@ -139,7 +139,7 @@ impl Experiment<'_> {
     }
 
     /// The independent samples of the reward per episode.
-    fn reward_samples(&self, runs: &[Run]) -> RunningStats {
+    fn reward_samples(&self, runs: &[Run]) -> Vec<f64> {
         match self.worlds {
             Worlds::Generated(_) => {
                 runs.iter().flat_map(|run| &run.episodes).map(|episode| episode.reward).collect()
@@ -172,7 +172,8 @@ impl Experiment<'_> {
             *spend.entry(budget.clone()).or_default() += used / count;
         }
         let digest = runs.iter().fold(Sha256::new(), |all, run| all.chain_update(&run.digest));
-        let rewards = self.reward_samples(runs);
+        let samples = self.reward_samples(runs);
+        let rewards: RunningStats = samples.iter().copied().collect();
         PolicyResult {
             policy: policy.into(),
             episodes: rewards.count(),
@@ -186,11 +187,13 @@ impl Experiment<'_> {
             ranges,
             digest: hex::encode(&digest.finalize()[..DIGEST_BYTES]),
             curve: runs[0].curve.clone(),
+            samples,
             by_episode: episodes().map(|episode| episode.reward).collect(),
             // The report fills these in, once it has the bound and the baseline.
             share_of_bound: None,
             regret: None,
             times_baseline: None,
+            over_baseline: None,
         }
     }
 }

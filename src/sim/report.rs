@@ -7,6 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
 use super::world::World;
+use crate::solve::stats::confidence::RunningStats;
 
 const RATIO_DECIMALS: usize = 3;
 /// The table has the spend of only so many budgets. The JSON has all.
@@ -40,6 +41,9 @@ pub struct PolicyResult {
     /// The bound less the reward.
     pub regret: Option<f64>,
     pub times_baseline: Option<f64>,
+    /// It is absent for the baseline itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub over_baseline: Option<PairedDifference>,
     /// The mean use of each budget per episode, if the world keeps that.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub spend: IndexMap<String, f64>,
@@ -62,9 +66,31 @@ pub struct PolicyResult {
     /// The cumulative reward of the first run, against the number of arrivals.
     #[serde(skip)]
     pub curve: Vec<(usize, f64)>,
+    /// The independent samples behind `reward`, in the same order for every policy.
+    #[serde(skip)]
+    pub samples: Vec<f64>,
     /// The reward of every episode of every run.
     #[serde(skip)]
     pub by_episode: Vec<f64>,
+}
+
+/// The mean of a policy's reward less the baseline's in the same episodes. What makes a day good or bad
+/// for both cancels out, so its interval is far narrower than theirs.
+#[derive(Debug, Serialize)]
+pub struct PairedDifference {
+    pub reward: f64,
+    /// Half the width of its 95% confidence interval.
+    pub margin: Option<f64>,
+}
+
+impl PairedDifference {
+    /// Returns `None` unless both have a sample of each episode.
+    fn of(samples: &[f64], baseline: &[f64]) -> Option<Self> {
+        let differences: RunningStats =
+            samples.iter().zip(baseline).map(|(own, theirs)| own - theirs).collect();
+        let reward = differences.mean().filter(|_| samples.len() == baseline.len())?;
+        Some(Self { reward, margin: differences.margin() })
+    }
 }
 
 /// One cell of the table, with the header of its column.
@@ -86,7 +112,14 @@ impl Report {
             |name| Some((name, policies.iter().find(|result| result.policy == name)?.reward));
         let (baseline, baseline_reward) =
             world.baselines().iter().copied().find_map(with_reward).unzip();
+        let of_baseline = policies
+            .iter()
+            .find(|result| Some(&*result.policy) == baseline)
+            .map(|result| result.samples.clone());
         for result in &mut policies {
+            let theirs = of_baseline.as_ref().filter(|_| Some(&*result.policy) != baseline);
+            result.over_baseline =
+                theirs.and_then(|theirs| PairedDifference::of(&result.samples, theirs));
             result.share_of_bound = ratio(result.reward, bound);
             result.times_baseline = ratio(result.reward, baseline_reward);
             result.regret = bound.map(|bound| bound - result.reward);
@@ -137,6 +170,12 @@ impl Report {
         }
         if let Some(baseline) = self.baseline {
             add(&format!("times {baseline}"), number(result.times_baseline, RATIO_DECIMALS));
+            let difference =
+                result.over_baseline.as_ref().map(|PairedDifference { reward, margin }| {
+                    let interval = margin.map(|margin| format!(" ± {margin:.decimals$}"));
+                    format!("{reward:+.decimals$}{}", interval.unwrap_or_default())
+                });
+            add("paired difference", difference.unwrap_or_else(|| "-".into()));
         }
         add("assigned", format!("{:.1}%", 100.0 * result.assigned));
         if let Some(wait) = result.mean_wait_seconds {
@@ -185,5 +224,20 @@ impl fmt::Display for Report {
             write!(formatter, "\nThe server made the same decisions as this process.")?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_paired_interval_ignores_how_the_days_differ() {
+        let difference =
+            PairedDifference::of(&[101.0, 902.0, 503.0], &[100.0, 900.0, 500.0]).unwrap();
+        assert_eq!(difference.reward, 2.0);
+        // Student's t with two degrees of freedom is 4.303, and the standard error is 1 / √3.
+        assert!((difference.margin.unwrap() - 2.484).abs() < 0.01);
+        assert!(PairedDifference::of(&[1.0, 2.0], &[1.0]).is_none());
     }
 }
