@@ -37,6 +37,43 @@ fn pages_and_exports_hold_every_decision_once_in_order() {
 }
 
 #[test]
+fn a_filter_keeps_the_same_decisions_in_pages_and_in_exports() {
+    let spec = json!({"kind": "budgeted", "clock": "event", "options": [{"id": "a"}, {"id": "b"}]});
+    let server = Server::with_learner(&spec);
+    let client = &server.client;
+    let at = |second: i64| jiff::Timestamp::from_second(1_700_000_000 + second).unwrap();
+    let arrival = |second: i64| json!({"id": second.to_string(), "at": at(second), "eligible": [if second % 700 == 0 { "a" } else { "b" }]});
+    for first in [0, 1000, 2000] {
+        client.post(
+            "/arrivals/batch",
+            json!({"arrivals": (first..first + 1000).map(arrival).collect::<Value>()}),
+        );
+    }
+    client.post("/feedback", json!({"id": "2100", "reward": 1}));
+    for (filter, expected) in [
+        ("option=a".to_owned(), &["0", "700", "1400", "2100", "2800"][..]),
+        ("status=completed".to_owned(), &["2100"]),
+        (format!("option=a&status=pending&from={}&to={}", at(700), at(2800)), &["700", "1400"]),
+        ("option=c".to_owned(), &[]),
+    ] {
+        let (mut paged, mut cursor) = (Vec::new(), Some("0".to_owned()));
+        while let Some(from) = cursor {
+            let page = client.get(&format!("/decisions?{filter}&limit=2&cursor={from}"));
+            paged.extend(page["decisions"].as_array().unwrap().iter().map(|one| one["id"].clone()));
+            cursor = page["next_cursor"].as_str().map(String::from);
+        }
+        assert_eq!(paged, expected, "{filter}");
+        for (format, header_lines) in [("csv", 1), ("ndjson", 0)] {
+            let export = client.call("GET", &format!("{L}/decisions?{filter}&format={format}"));
+            assert_eq!(export.text.lines().count(), header_lines + expected.len(), "{filter}");
+        }
+    }
+    for filter in ["status=done", "from=yesterday"] {
+        client.call("GET", &format!("{L}/decisions?{filter}")).expect(422);
+    }
+}
+
+#[test]
 fn awkward_ids_stay_text_in_urls_metrics_and_exports() {
     let server = Server::start();
     let cases = [

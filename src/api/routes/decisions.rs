@@ -12,6 +12,7 @@ use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+use super::decision_filter::DecisionFilter;
 use super::export::{self, Format};
 use crate::api::auth::TenantState;
 use crate::api::extract::{Access, VIEWER, read_count, read_query};
@@ -19,8 +20,8 @@ use crate::api::middleware::guarded_chunk;
 use crate::api::problem::{Problem, ProblemType};
 use crate::api::state::App;
 use crate::input::refusal::Refusal;
-use crate::learner::view_record;
-use crate::learner::wire::LoggedDecision;
+use crate::learner::wire::{DecisionStatus, LoggedDecision};
+use crate::learner::{Time, view_record};
 use crate::store::{LearnerRef, StoredDecision};
 
 const DEFAULT_PAGE: u32 = 100;
@@ -31,6 +32,8 @@ pub const MAX_LAST: u32 = 1_000_000;
 pub const EXPORT_PAGE: u32 = 1_000;
 /// A page ends early once its stored records are this large.
 const PAGE_BYTES: usize = 16 << 20;
+/// A filtered page also ends after this many reads of [`EXPORT_PAGE`] decisions, even if it is empty.
+const FILTER_READS: usize = 50;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -47,6 +50,17 @@ struct Listing {
     /// The default follows the `Accept` header, and else is JSON.
     #[param(inline)]
     format: Option<Format>,
+    /// Keeps only the decisions with this status.
+    #[param(inline)]
+    status: Option<DecisionStatus>,
+    /// Keeps only those that assigned this option.
+    option: Option<String>,
+    /// Keeps only those that were made at this time or later.
+    #[param(value_type = Option<String>, format = DateTime)]
+    from: Option<Time>,
+    /// Keeps only those that were made before this time.
+    #[param(value_type = Option<String>, format = DateTime)]
+    to: Option<Time>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -84,7 +98,8 @@ pub async fn list_decisions(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    let Listing { cursor, last, limit, format } = read_query(&uri)?;
+    let Listing { cursor, last, limit, format, status, option, from, to } = read_query(&uri)?;
+    let filter = DecisionFilter { status, option, from, to };
     let first = cursor.map_or(Some(0), |cursor| cursor.parse().ok().filter(|&number| number >= 0));
     let first =
         first.ok_or_else(|| Refusal::field("/cursor", "is not the `next_cursor` of a page"))?;
@@ -100,7 +115,7 @@ pub async fn list_decisions(
         None => first,
     };
     let (decisions, next) =
-        page(&app, &access.tenant, learner, first, limit.unwrap_or(DEFAULT_PAGE)).await?;
+        page(&app, &access.tenant, learner, first, limit.unwrap_or(DEFAULT_PAGE), &filter).await?;
     let next_cursor =
         next.filter(|_| limit.is_some() || format == Format::Json).map(|next| next.to_string());
     let cursor_header = AppendHeaders(next_cursor.clone().map(|cursor| ("x-next-cursor", cursor)));
@@ -113,7 +128,7 @@ pub async fn list_decisions(
     let first_chunk = guarded_chunk(rows, memory);
     // Without a limit, an export streams all the other pages. A failure in one of them cuts the
     // response short, which clients see as an error.
-    let export = Export { app, tenant: Arc::clone(&access.tenant), learner, format };
+    let export = Export { app, tenant: Arc::clone(&access.tenant), learner, format, filter };
     let rest = stream::try_unfold(
         (export, next.filter(|_| limit.is_none())),
         |(export, next)| async move {
@@ -132,6 +147,7 @@ struct Export {
     tenant: Arc<TenantState>,
     learner: LearnerRef,
     format: Format,
+    filter: DecisionFilter,
 }
 
 impl Export {
@@ -142,7 +158,8 @@ impl Export {
         loop {
             let mut memory = self.app.bodies.reserve_patiently(&self.tenant, reserved).await?;
             let (decisions, next) =
-                page(&self.app, &self.tenant, self.learner, first, EXPORT_PAGE).await?;
+                page(&self.app, &self.tenant, self.learner, first, EXPORT_PAGE, &self.filter)
+                    .await?;
             let rows = export::rows(self.format, &decisions, false);
             if memory.add(rows.len().saturating_sub(reserved)).is_ok() {
                 return Ok((guarded_chunk(rows, memory), next));
@@ -153,25 +170,42 @@ impl Export {
     }
 }
 
-/// Reads up to `limit` decisions from number `first` on. If there may be more, it also returns the
-/// number to go on from.
+/// Reads up to `limit` decisions that pass `filter`, from number `first` on. If there may be more, it
+/// also returns the number to go on from.
 pub async fn page(
     app: &App,
     tenant: &TenantState,
     learner: LearnerRef,
-    first: i64,
+    mut first: i64,
     limit: u32,
+    filter: &DecisionFilter,
 ) -> Result<(Vec<LoggedDecision>, Option<i64>), Problem> {
     let _permit = tenant.limiter.scan_permit().await;
-    let mut rows =
-        app.store.decisions(learner, first, i64::from(limit) + 1, PAGE_BYTES as i64).await?;
+    let (reads, rows_per_read) =
+        if filter.keeps_all() { (1, limit) } else { (FILTER_READS, EXPORT_PAGE) };
     let size = |row: &StoredDecision| row.record.len() + row.arrival.as_ref().map_or(0, Vec::len);
-    let has_more =
-        rows.len() > limit as usize || rows.iter().map(size).sum::<usize>() >= PAGE_BYTES;
-    rows.truncate(limit as usize);
-    let decisions = rows.iter().map(|row| view_record(&row.record, row.arrival.as_deref()));
-    Ok((
-        decisions.collect::<Result<_, _>>()?,
-        rows.last().filter(|_| has_more).map(|last| last.number + 1),
-    ))
+    let (mut decisions, mut bytes) = (Vec::new(), 0);
+    for _ in 0..reads {
+        let rows = app
+            .store
+            .decisions(learner, first, i64::from(rows_per_read) + 1, PAGE_BYTES as i64)
+            .await?;
+        let is_last_read = rows.len() <= rows_per_read as usize
+            && rows.iter().map(size).sum::<usize>() < PAGE_BYTES;
+        for row in &rows {
+            if decisions.len() == limit as usize || bytes >= PAGE_BYTES {
+                return Ok((decisions, Some(first)));
+            }
+            let decision = view_record(&row.record, row.arrival.as_deref())?;
+            if filter.keeps(&decision) {
+                bytes += size(row);
+                decisions.push(decision);
+            }
+            first = row.number + 1;
+        }
+        if is_last_read {
+            return Ok((decisions, None));
+        }
+    }
+    Ok((decisions, Some(first)))
 }

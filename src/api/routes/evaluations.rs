@@ -7,6 +7,7 @@ use serde_json::Value;
 use tokio::task::block_in_place;
 use utoipa::ToSchema;
 
+use super::decision_filter::DecisionFilter;
 use super::decisions::{EXPORT_PAGE, MAX_LAST, page};
 use crate::api::body::MemoryReservation;
 use crate::api::extract::{Access, JsonBody, RequestContext, VIEWER};
@@ -95,7 +96,8 @@ async fn own_log(
     while let Some(first) = next.filter(|&first| first < end) {
         let limit = (end - first).min(EXPORT_PAGE.into()) as u32;
         let decisions;
-        (decisions, next) = page(app, &context.tenant, learner, first, limit).await?;
+        (decisions, next) =
+            page(app, &context.tenant, learner, first, limit, &DecisionFilter::default()).await?;
         for entry in decisions.into_iter().map(Entry::from) {
             let ids: usize = entry.arrival.values().filter_map(Value::as_array).map(Vec::len).sum();
             memory.add(ITEM_BYTES * (2 + entry.lines.len()) + size_of::<usize>() * ids)?;

@@ -5,6 +5,7 @@
 
 mod batch;
 mod clock;
+mod decision_filter;
 mod decisions;
 mod evaluations;
 mod export;
