@@ -76,7 +76,7 @@ impl Decider<'_> {
             .as_ref()
             .filter(|_| with_strategy(policy, |strategy| strategy.takes_candidates()));
         let narrowed = request.lineup.as_ref().filter(|_| lineup.is_none()).map(|lineup| {
-            filter.narrowed_to(lineup.candidates.iter().filter_map(|candidate| candidate.option))
+            filter.narrowed_to(lineup.candidates.iter().filter_map(Candidate::plain_option))
         });
         let filter = narrowed.as_ref().unwrap_or(filter);
         // Without history there is only the caller's own spelling, in which `"1"` and 1 may differ.

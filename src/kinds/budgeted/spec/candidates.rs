@@ -129,6 +129,11 @@ impl Candidate {
         }
     }
 
+    /// Its index among the options, if it is one and has that option's limits.
+    pub fn plain_option(&self) -> Option<usize> {
+        self.option.filter(|_| self.given.max_consumption.is_none() && self.given.group.is_none())
+    }
+
     /// Its own, or else its option's.
     pub fn max_consumption<'a>(
         &'a self,

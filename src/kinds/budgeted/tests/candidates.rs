@@ -81,7 +81,10 @@ fn a_published_policy_chooses_among_the_candidates_that_are_options() {
     for policy in policies(1) {
         let mut rig = Rig::new(ads(3, 1.0, 1e6, json!({"policy": policy, "horizon": 100})));
         for _ in 0..10 {
-            let decision = rig.peek(json!({"candidates": [{"id": "a1"}]}));
+            let candidates =
+                json!([{"id": "a1"}, {"id": "a2", "max_consumption": {"usd": 5}}, {"id": "other"}]);
+            let candidates = if policy == "auto" { json!([candidates[0]]) } else { candidates };
+            let decision = rig.peek(json!({"candidates": candidates}));
             assert!(["a1", "held_back"].contains(&chosen(&decision)), "{policy}");
         }
     }
