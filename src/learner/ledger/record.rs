@@ -111,9 +111,16 @@ impl<Feedback> Report<Feedback> {
         std::iter::once((self.event.as_deref(), self.content)).chain(later)
     }
 
+    /// Its reward once a later feedback's is added. What was assumed for an event that gave none is dropped.
+    pub fn reward_with(&self, later: f64) -> f64 {
+        if self.lacks_reward && self.event.is_some() { later } else { self.reward + later }
+    }
+
     /// Adds a later feedback's amounts.
     pub fn add(&mut self, later: Self) {
-        self.reward += later.reward;
+        if !later.lacks_reward {
+            self.reward = self.reward_with(later.reward);
+        }
         self.lacks_reward &= later.lacks_reward;
         for (name, used) in later.consumption {
             *self.consumption.entry(name).or_default() += used;

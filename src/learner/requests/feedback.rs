@@ -184,18 +184,13 @@ impl<K: Kind> Machine<K> {
             }
             self.check_turn(feedback, assignment)?;
             self.check_outcome(&outcome, assignment, check);
-            let is_addition = assignment.report.is_some();
             let lacks_reward = outcome.reward.is_none() && !cancelled;
             let has_amounts = outcome.reward.is_some() || !outcome.consumption.is_empty();
             let is_repeated = outcome.position.is_none() && !reports.is_empty();
             let is_fee = cancelled && has_amounts && !is_repeated;
             let report = Report {
                 at,
-                reward: if lacks_reward && !is_addition {
-                    default_reward()
-                } else {
-                    outcome.reward.unwrap_or(0.0)
-                },
+                reward: if lacks_reward { default_reward() } else { outcome.reward.unwrap_or(0.0) },
                 lacks_reward,
                 consumption: outcome.consumption.clone(),
                 cancelled,
@@ -250,7 +245,7 @@ impl<K: Kind> Machine<K> {
         if let Some(reward) = outcome.reward {
             let (pointer, range) =
                 (format_args!("{prefix}/reward"), self.state.kind.reward_range());
-            match assignment.report.as_ref().map(|earlier| earlier.reward + reward) {
+            match assignment.report.as_ref().map(|earlier| earlier.reward_with(reward)) {
                 None => check.range(pointer, reward, range),
                 Some(total) if range.contains(&total) => {}
                 Some(total) => check.fail(pointer, || {

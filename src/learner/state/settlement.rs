@@ -126,7 +126,7 @@ impl<K: Kind> State<K> {
         let counts = report.is_fee || !report.cancelled;
         let used = if counts { report.charges() } else { Charges::new() };
         self.budgets.spend(record.number, &used);
-        self.budgets.count_overruns(&used, &assignment.reserved);
+        self.budgets.count_overruns(&Charges::new(), &used, &assignment.reserved);
         let seconds_open = self.now.min(record.deadline).seconds_since(record.at);
         self.budgets.learn_usage(&used, &assignment.reserved, seconds_open);
     }
@@ -144,13 +144,10 @@ impl<K: Kind> State<K> {
             return;
         };
         let before = report.clone();
-        self.totals.reward += later.reward;
         self.budgets.spend(record.number, &later.charges());
-        let has_consumption = !later.consumption.is_empty();
         report.add(later);
-        if has_consumption {
-            self.budgets.count_overruns(&report.charges(), reserved);
-        }
+        self.totals.reward += report.reward - before.reward;
+        self.budgets.count_overruns(&before.charges(), &report.charges(), reserved);
         self.roster.credit(option, Some(report.reward), Some(before.reward));
         if record.number >= self.fresh_start.first_decision {
             let amendment = Amendment {

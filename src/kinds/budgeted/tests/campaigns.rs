@@ -110,3 +110,18 @@ fn an_event_may_come_first_or_while_its_click_is_held() {
     let sums = &state.kind.model.arms[0].overall;
     assert_eq!((sums.count, (sums.mean_reward() * 301.0).round()), (301.0, -295.0));
 }
+
+#[test]
+fn an_event_without_a_reward_assumes_none_for_good_and_an_overrun_counts_once() {
+    let mut rig = Rig::new(ads(1, 1.0, 1e6, json!({"reward_range": [1, 5]})));
+    let decision = rig.arrive(json!({}));
+    rig.report(json!({"id": decision.id, "event": "cost", "consumption": {"usd": 2}}));
+    rig.report(json!({"id": decision.id, "reward": 5, "consumption": {"usd": 1}}));
+    rig.report(json!({"id": decision.id, "event": "fee", "consumption": {"usd": 1}}));
+    assert!(rig.try_report(json!({"id": decision.id, "event": "order", "reward": 1})).is_err());
+    let stats = rig.stats();
+    assert_eq!(
+        (stats.totals.reward, stats.budgets["usd"].spent, stats.budgets["usd"].overruns),
+        (5.0, 4.0, 1)
+    );
+}

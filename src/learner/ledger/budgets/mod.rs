@@ -198,10 +198,13 @@ impl Budgets {
         self.post(decision, charges, |account, amount| account.spent -= amount);
     }
 
-    pub fn count_overruns(&mut self, used: &Charges, reserved: &Charges) {
+    /// Counts each budget whose reservation is exceeded by what is `used` in all, and was not `earlier`.
+    pub fn count_overruns(&mut self, earlier: &Charges, used: &Charges, reserved: &Charges) {
         for (name, amount) in used {
             if let Some(account) = self.accounts.get_mut(name) {
-                account.overruns += u64::from(*amount > charge_on(name, reserved));
+                let allowed = charge_on(name, reserved);
+                account.overruns +=
+                    u64::from(*amount > allowed && charge_on(name, earlier) <= allowed);
             }
         }
     }
