@@ -46,6 +46,10 @@ impl ContextualPosterior {
         self.reward.as_ref().filter(|regression| regression.has_effects)
     }
 
+    pub fn knows_scores(&self) -> bool {
+        self.reward.as_ref().is_some_and(Regression::has_scores)
+    }
+
     /// Whether features bear on what an option earns or uses.
     pub fn has_effects(&self) -> bool {
         self.informative_reward().is_some()

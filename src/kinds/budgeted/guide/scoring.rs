@@ -59,7 +59,10 @@ impl<'a> Scorer<'a> {
     /// `featureless` is what is expected of the item without regard to features.
     pub fn score(&mut self, item: Item, featureless: ArmScore) -> Score {
         let ArmScore { mean_reward: mean, deviation, .. } = featureless;
-        let reward = match (&mut self.reward, item.score) {
+        // A regression that has seen no score would ignore it.
+        let predictor =
+            self.reward.as_mut().filter(|_| item.score.is_none() || self.posterior.knows_scores());
+        let reward = match (predictor, item.score) {
             (Some(predictor), _) => predictor.predict(item, self.tenure),
             (None, Some(score)) => Prediction {
                 mean,

@@ -46,6 +46,18 @@ fn the_first_request_follows_the_score_on_any_scale_with_or_without_a_guide() {
 }
 
 #[test]
+fn the_score_is_followed_by_a_learner_that_has_learnt_without_any() {
+    let mut rig = Rig::new(ads(2, 1.0, 1e6, json!({})));
+    let rows: String = (0..400)
+        .map(|row| format!("a{},{},{}\n", row % 2, u8::from(row % 4 < 2), row % 4))
+        .collect();
+    rig.import(&format!("option,reward,features.x\n{rows}")).unwrap();
+    let candidates: Value = (0..10).map(|id| json!({"id": id.to_string(), "score": id})).collect();
+    let decision = rig.arrive(json!({"features": {"x": 1}, "candidates": candidates}));
+    assert_eq!((chosen(&decision), decision.assignments[0].probability), ("9", 1.0));
+}
+
+#[test]
 fn candidates_obey_filters_groups_pauses_and_budgets() {
     let options = json!([{"id": "paused", "paused": true}, {"id": "known", "group": "shoes", "max_consumption": {"usd": 1}}]);
     let mut rig = shop(
