@@ -163,6 +163,7 @@ impl Decider<'_> {
             features: arrival.features.clone(),
             shown,
             age: model.age,
+            changes: model.changes,
             generation: policy_state.generation,
             made: made.clone(),
         };

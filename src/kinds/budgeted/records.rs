@@ -39,7 +39,7 @@ pub struct ArrivalUpdate {
     pub made: Move,
 }
 
-/// What a decision keeps until its feedback comes. The first four fields are for the model, and
+/// What a decision keeps until its feedback comes. The first five fields are for the model, and
 /// the last two for the policy that decided.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FeedbackContext {
@@ -52,10 +52,17 @@ pub struct FeedbackContext {
     pub shown: Vec<Shown>,
     /// The learner's age in half-lives.
     pub age: f64,
+    /// The number of changes in rewards that had been detected.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub changes: u32,
     /// The generation of the private state that made the move.
     #[serde(rename = "player")]
     pub generation: u64,
     pub made: Move,
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
 }
 
 impl FeedbackContext {
@@ -66,6 +73,7 @@ impl FeedbackContext {
             features: Cow::Borrowed(&self.features),
             shown: self.shown(option).map(Cow::Borrowed),
             age: self.age,
+            changes: self.changes,
             copies: 1,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Model, Origin};
+use super::{KEPT_BY_OTHERS, Model, Origin};
 use crate::kinds::budgeted::solver::regression::hash;
 use crate::kinds::budgeted::spec::Spec;
 use crate::kinds::shared::change_detection::{Baseline, Cusum, DetectedChange};
@@ -13,9 +13,6 @@ use crate::solve::stats::confidence::RunningStats;
 const PREDICTION_SHARE: f64 = 0.8;
 /// Past this many candidates that are being watched, the less suspect half are dropped.
 const MAX_WATCHED: usize = 4_096;
-/// Where one option has changed the others may have too, so their outcomes keep only this share of
-/// their weight.
-const KEPT_BY_OTHERS: f64 = 0.5;
 
 impl Model {
     /// `reward` has just been learnt for `option`. Returns whether it shows that the option has changed.
@@ -27,6 +24,9 @@ impl Model {
         reward: f64,
         has_events: bool,
     ) -> bool {
+        if self.arms.get(option).is_some_and(|arm| origin.changes < arm.changed_in) {
+            return false;
+        }
         let range @ [lowest, highest] = spec.reward_range.given_or_seen(self.reward_extremes);
         let predicted = origin.shown.as_ref().and_then(|shown| shown.expected);
         let (baseline, recent) = match (predicted, self.arms.get_mut(option)) {
@@ -69,6 +69,8 @@ impl Model {
         self.arms.values_mut().for_each(|arm| arm.discount(KEPT_BY_OTHERS));
         self.arms[changed].overall.restart(recent);
         self.arms[changed].by_type.clear();
+        self.changes += 1;
+        self.arms[changed].changed_in = self.changes;
     }
 }
 

@@ -76,6 +76,8 @@ pub struct Origin<'a> {
     pub shown: Option<Cow<'a, Shown>>,
     /// The learner's age when the arrival was decided.
     pub age: f64,
+    /// The number of changes that had been detected by then.
+    pub changes: u32,
     /// How many outcomes its example stands for. It is 1, except in a history file that is sampled.
     pub copies: u32,
 }
@@ -113,12 +115,13 @@ impl From<Item<'_>> for StoredItem {
 
 impl Origin<'_> {
     pub fn to_static(&self) -> Origin<'static> {
-        let Self { arrival_type, features, shown, age, copies } = self.clone();
+        let Self { arrival_type, features, shown, age, changes, copies } = self.clone();
         Origin {
             arrival_type: Cow::Owned(arrival_type.into_owned()),
             features: Cow::Owned(features.into_owned()),
             shown: shown.map(|shown| Cow::Owned(shown.into_owned())),
             age,
+            changes,
             copies,
         }
     }

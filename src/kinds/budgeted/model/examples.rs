@@ -81,9 +81,14 @@ impl Examples {
         }
     }
 
-    /// Takes an outcome back, if it still has a row.
+    /// Takes an outcome back from its row, or else from the totals that it has retired into.
     pub fn retract(&mut self, row: &Row) {
-        let Some(index) = self.rows.iter().rposition(|(other, _)| **other == *row) else { return };
+        let Some(index) = self.rows.iter().rposition(|(other, _)| **other == *row) else {
+            if self.retired.contains_key(&row.item.id) {
+                self.retire(row.item.id, -1.0, row.reward, row.expected, row.age);
+            }
+            return;
+        };
         self.rows[index].1 -= 1.0;
         if self.rows[index].1 <= 0.0 {
             self.rows.remove(index);

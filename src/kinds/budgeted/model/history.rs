@@ -157,6 +157,7 @@ impl History {
                 features: Cow::Owned(features),
                 shown: None,
                 age: model.age,
+                changes: model.changes,
                 copies: if count.is_multiple_of(stride) { stride } else { 0 },
             };
             outcome.reward = catalog.spec.capped(outcome.reward);

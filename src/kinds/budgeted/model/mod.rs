@@ -48,6 +48,9 @@ use crate::solve::stats::interval::Extremes;
 const RECENT_ARRIVALS: usize = 128;
 /// An outcome that is this many half-lives old has a weight of zero.
 const FORGOTTEN_HALF_LIVES: f64 = 60.0;
+/// Where one option has changed the others may have too, so their outcomes keep only this share of
+/// their weight.
+const KEPT_BY_OTHERS: f64 = 0.5;
 /// An example counts no larger overrun than this multiple of what was reserved.
 const MAX_LOAD: f64 = 10.0;
 
@@ -84,6 +87,9 @@ pub struct Model {
     watched_candidates: BTreeMap<u32, Cusum>,
     #[serde(default)]
     pub latest_change: Option<DetectedChange>,
+    /// The number of changes that have been detected.
+    #[serde(default)]
+    pub changes: u32,
     /// The share of the latest arrivals that were held back because every option would make a loss.
     #[serde(default)]
     pub share_held_at_loss: f64,
@@ -104,6 +110,9 @@ pub struct Arm {
     pub observations: u64,
     #[serde(default)]
     detector: ChangeDetector,
+    /// The number of the latest change that was its own. Earlier decisions teach it nothing.
+    #[serde(default)]
+    changed_in: u32,
     /// The learner's age when these sums were last discounted.
     age: f64,
 }
@@ -210,14 +219,17 @@ impl Model {
     /// Enters an outcome in its arm, if it has one, and among the examples.
     fn count(&mut self, catalog: &Catalog, outcome: &Outcome, origin: &Origin, update: Update) {
         let option = self.arms.get_index_of(&outcome.option);
-        if option.is_none() && origin.shown.is_none() {
+        if option
+            .map_or(origin.shown.is_none(), |option| origin.changes < self.arms[option].changed_in)
+        {
             return;
         }
         self.count_example(catalog, option, outcome, origin, update);
         if let Some(option) = option {
             let arm = &mut self.arms[option];
             arm.discount_to(self.age);
-            let weight = update.sign() * (origin.age - self.age).exp2();
+            let kept = KEPT_BY_OTHERS.powf(self.changes.saturating_sub(origin.changes).into());
+            let weight = update.sign() * kept * (origin.age - self.age).exp2();
             arm.overall.add(outcome, weight);
             if origin.arrival_type != UNTYPED {
                 arm.by_type

@@ -113,3 +113,20 @@ fn a_cap_limits_what_is_learnt_and_not_the_totals() {
     }
     assert!(steady > 450 && rig.stats().totals.reward == total, "{steady}");
 }
+
+#[test]
+fn a_refund_takes_nothing_from_an_option_that_has_since_been_learnt_afresh() {
+    let mut rig = Rig::new(ads(1, 1.0, 1e6, json!({"reward_range": [0, 1]})));
+    let order = rig.arrive(json!({}));
+    rig.report(json!({"id": order.id, "reward": 1}));
+    play(&mut rig, 500, &[0.6]);
+    play(&mut rig, 100, &[0.0]);
+    let mean = |rig: &mut Rig| {
+        rig.typed_state::<crate::kinds::budgeted::Budgeted>().kind.model.arms[0]
+            .overall
+            .mean_reward()
+    };
+    let before = mean(&mut rig);
+    rig.report(json!({"id": order.id, "event": "refund", "reward": -1}));
+    assert!(before < 0.1 && mean(&mut rig) == before, "{before}");
+}
