@@ -69,7 +69,15 @@ fn probabilities_are_the_frequencies_also_with_features_filters_and_slates() {
         (0..60).map(|row| format!("a{},{},{}\n", row % 5, row % 3 % 2, row % 7)).collect();
     rig.import(&format!("option,reward,features.x\n{rows}")).unwrap();
     rig.learner
-        .configure(ads(5, 1.0, 1e6, json!({"select": {"max": 2}, "clock": "wall"})), rig.wall)
+        .configure(
+            ads(
+                5,
+                1.0,
+                1e6,
+                json!({"select": {"max": 2}, "clock": "wall", "exploration_floor": 0.1}),
+            ),
+            rig.wall,
+        )
         .unwrap();
     rig.solve();
     for arrival in [json!({}), json!({"exclude": ["a1"]}), json!({"features": {"x": 5}})] {
