@@ -1,6 +1,7 @@
-//! Running statistics, confidence bounds, the normal distribution and a random-effects model.
+//! Running statistics, confidence bounds and sequences, the normal distribution and a random-effects model.
 
 pub mod confidence;
 pub mod effects;
 pub mod interval;
 pub mod normal;
+pub mod sequence;
