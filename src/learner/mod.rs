@@ -25,6 +25,7 @@ pub mod storage;
 #[cfg(test)]
 pub mod tests;
 pub mod time;
+mod variant;
 pub mod wire;
 
 use serde_json::Value;
@@ -41,6 +42,7 @@ pub use self::requests::option_change::OptionChange;
 pub use self::storage::fingerprint::Fingerprint;
 pub use self::storage::journal::{Archive, DecisionRow, Journal};
 pub use self::time::{Local, Time, Zone};
+pub use self::variant::{PerVariant, Variant};
 use self::wire::{Configured, Decision, Imported, Move, Receipt};
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;

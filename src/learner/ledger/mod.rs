@@ -2,6 +2,7 @@
 //! capacities, the budgets, and the decisions that still hold a share of either.
 
 pub mod budgets;
+pub mod enrolment;
 mod open_decisions;
 pub mod queue;
 pub mod record;

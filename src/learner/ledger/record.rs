@@ -6,7 +6,8 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::budgets::Charges;
+use super::budgets::{Charges, Payer};
+use super::enrolment::Enrolment;
 use crate::learner::{Fingerprint, Time};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -39,6 +40,9 @@ pub struct Record<Context, Explanation, Feedback> {
     #[serde(rename = "reported", default = "Option::default")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub round_feedback: Option<Feedback>,
+    /// Set if it was made in an experiment.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub enrolment: Option<Box<Enrolment>>,
     /// What the kind needs when the feedback comes.
     #[serde(rename = "ticket")]
     pub feedback_context: Context,
@@ -144,6 +148,16 @@ impl<Explanation, Feedback> AssignmentRecord<Explanation, Feedback> {
 impl<Context, Explanation, Feedback> Record<Context, Explanation, Feedback> {
     pub fn has_reason(&self, reason: &str) -> bool {
         self.reason.as_deref() == Some(reason)
+    }
+
+    pub fn payer(&self) -> Payer {
+        let variant = self.enrolment.as_ref().map(|enrolment| enrolment.variant);
+        Payer { decision: self.number, variant: variant.unwrap_or_default() }
+    }
+
+    /// The agent and the option of each assignment.
+    pub fn pairs(&self) -> impl Iterator<Item = (Option<&str>, &str)> {
+        self.assignments.iter().map(|one| (one.agent.as_deref(), &*one.option))
     }
 
     /// Whether any of its assignments still waits for feedback.

@@ -15,7 +15,7 @@ use crate::learner::reports::decisions::view_decision;
 use crate::learner::state::{Change, State};
 use crate::learner::storage::codec;
 use crate::learner::wire::{Decision, SharedArrival};
-use crate::learner::{Archive, Fingerprint, Time};
+use crate::learner::{Archive, Fingerprint, Time, Variant};
 
 /// An arrival that is valid and has not been seen before.
 pub struct NewArrival<K: Kind> {
@@ -156,7 +156,11 @@ impl<K: Kind> Machine<K> {
             at: now,
             deadline: window.map_or(timeout, |window| window.expires_at),
             content: arrival.content,
-            assignments: self.assignments_within_limits(picks, &arrival.resolved.filter),
+            assignments: self.assignments_within_limits(
+                picks,
+                &arrival.resolved.filter,
+                Variant::Treatment,
+            ),
             reason,
             score: self
                 .state
@@ -167,6 +171,7 @@ impl<K: Kind> Machine<K> {
             wait: None,
             counterfactual_content: None,
             round_feedback: None,
+            enrolment: None,
             feedback_context: choice.feedback_context,
         };
         let decision = view_decision(&record);

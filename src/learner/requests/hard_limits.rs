@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Machine;
+use crate::learner::Variant;
 use crate::learner::kind::{Kind, Pick};
 use crate::learner::ledger::budgets::Amount;
 use crate::learner::ledger::record::AssignmentRecord;
@@ -18,10 +19,11 @@ impl<K: Kind> Machine<K> {
         &self,
         picks: Vec<Pick<K::Explanation>>,
         filter: &Filter,
+        variant: Variant,
     ) -> Vec<AssignmentRecord<K::Explanation, K::Feedback>> {
         let State { roster, budgets, .. } = &self.state;
         let needs = picks.iter().flat_map(|pick| needs_of(pick, roster));
-        assert!(budgets.can_reserve(needs), "a policy picked more than a budget holds");
+        assert!(budgets.can_reserve(variant, needs), "a policy picked more than a budget holds");
         let mut taken: HashMap<usize, u32> = HashMap::new();
         let to_assignment = |pick: Pick<K::Explanation>| {
             let needs = needs_of(&pick, roster).iter();

@@ -17,7 +17,7 @@ use crate::learner::ledger::record::{Record, Wait};
 use crate::learner::state::{Change, State};
 use crate::learner::storage::codec;
 use crate::learner::wire::{ReceiptStatus, SharedFeedback};
-use crate::learner::{Archive, Time};
+use crate::learner::{Archive, Time, Variant};
 
 impl<K: Kind> Machine<K> {
     /// The window of an arrival that may wait. It is refused if the queue would have no room for it
@@ -134,7 +134,11 @@ impl<K: Kind> Machine<K> {
         let reason = choice.picks.is_err().then_some(Reason::Expired);
         let picks = choice.picks.unwrap_or_default();
         let record = Record {
-            assignments: self.assignments_within_limits(picks, &self.resolved(number).filter),
+            assignments: self.assignments_within_limits(
+                picks,
+                &self.resolved(number).filter,
+                Variant::Treatment,
+            ),
             feedback_context: choice.feedback_context,
             ..self.final_record(number, reason, None, now)
         };

@@ -18,7 +18,7 @@ use super::ledger::record::Record;
 use super::ledger::roster::Roster;
 use super::reports::summary::{LastFeedback, Totals};
 use super::settings::Settings;
-use super::{Fingerprint, Time};
+use super::{Fingerprint, Time, Variant};
 
 /// So many of the latest history files are recognised if they are sent again.
 const REMEMBERED_IMPORTS: usize = 256;
@@ -94,14 +94,28 @@ impl<K: Kind> State<K> {
             budgets: &self.budgets,
             arrivals: self.totals.arrivals,
             has_history: !self.imports.is_empty(),
+            variant: Variant::Treatment,
         }
+    }
+
+    /// The same, for the policy of either variant.
+    pub fn context_for(&self, variant: Variant, now: Time) -> DecisionContext<'_> {
+        DecisionContext { variant, ..self.context(now) }
     }
 
     fn reconcile(&mut self) {
         let Self { settings, now, roster, budgets, totals, imports, kind, .. } = self;
         let (now, zone, arrivals) = (*now, &settings.zone, totals.arrivals);
-        let has_history = !imports.is_empty();
-        kind.reconcile(DecisionContext { now, zone, roster, budgets, arrivals, has_history });
+        let (has_history, variant) = (!imports.is_empty(), Variant::Treatment);
+        kind.reconcile(DecisionContext {
+            now,
+            zone,
+            roster,
+            budgets,
+            arrivals,
+            has_history,
+            variant,
+        });
     }
 
     /// Applies an event. If that makes or changes a decision, `changed` is shown its new record.

@@ -14,9 +14,10 @@ impl<K: Kind> State<K> {
     /// Holds a new decision's options, and reserves its budgets.
     pub(super) fn open(&mut self, record: RecordOf<K>, update: K::ArrivalUpdate) -> RecordOf<K> {
         self.totals.assigned += u64::from(!record.assignments.is_empty());
+        let payer = record.payer();
         for assignment in &record.assignments {
             self.roster.hold(&assignment.option, record.number);
-            self.budgets.reserve(record.number, &assignment.reserved);
+            self.budgets.reserve(payer, &assignment.reserved);
         }
         self.kind.learn_arrival(update, record.at, &self.settings.zone);
         record
@@ -76,6 +77,7 @@ impl<K: Kind> State<K> {
         // A decision that is closed early, to make room, may still use what it reserved.
         let was_charged = self.budgets.charge_on_timeout || self.now < record.deadline;
         let timeout = Timeout { reward: self.budgets.timeout_reward, was_charged };
+        let payer = record.payer();
         for index in 0..record.assignments.len() {
             let assignment = &mut record.assignments[index];
             if !assignment.is_open() {
@@ -86,9 +88,9 @@ impl<K: Kind> State<K> {
             self.totals.reward += timeout.reward.unwrap_or(0.0);
             self.roster.release(&assignment.option);
             self.roster.credit(&assignment.option, timeout.reward, None);
-            self.budgets.release(record.number, &assignment.reserved);
+            self.budgets.release(payer, &assignment.reserved);
             let used = if was_charged { &assignment.reserved } else { &Charges::new() };
-            self.budgets.spend(record.number, used);
+            self.budgets.spend(payer, used);
             self.budgets.learn_usage(used, &assignment.reserved, self.now.seconds_since(record.at));
             self.teach_kind(&record, index, Cause::TimedOut);
         }
@@ -97,17 +99,17 @@ impl<K: Kind> State<K> {
 
     /// Enters one assignment's report in the totals, the roster and the budgets.
     fn book_report(&mut self, record: &RecordOf<K>, index: usize, report: &Report<K::Feedback>) {
-        let assignment = &record.assignments[index];
+        let (assignment, payer) = (&record.assignments[index], record.payer());
         self.totals.feedback += 1;
         // A timeout has released the option already, and it may be on a newer decision by now.
         if let Some(timeout) = assignment.timed_out {
             self.totals.late += 1;
             if timeout.was_charged {
-                self.budgets.refund(record.number, &assignment.reserved);
+                self.budgets.refund(payer, &assignment.reserved);
             }
         } else {
             self.roster.release(&assignment.option);
-            self.budgets.release(record.number, &assignment.reserved);
+            self.budgets.release(payer, &assignment.reserved);
         }
 
         let reward = (!report.cancelled).then_some(report.reward);
@@ -125,7 +127,7 @@ impl<K: Kind> State<K> {
         }
         let counts = report.is_fee || !report.cancelled;
         let used = if counts { report.charges() } else { Charges::new() };
-        self.budgets.spend(record.number, &used);
+        self.budgets.spend(payer, &used);
         self.budgets.count_overruns(&Charges::new(), &used, &assignment.reserved);
         let seconds_open = self.now.min(record.deadline).seconds_since(record.at);
         self.budgets.learn_usage(&used, &assignment.reserved, seconds_open);
@@ -138,13 +140,14 @@ impl<K: Kind> State<K> {
         index: usize,
         later: Report<K::Feedback>,
     ) {
+        let payer = record.payer();
         let AssignmentRecord { agent, option, reserved, report: Some(report), .. } =
             &mut record.assignments[index]
         else {
             return;
         };
         let before = report.clone();
-        self.budgets.spend(record.number, &later.charges());
+        self.budgets.spend(payer, &later.charges());
         report.add(later);
         self.totals.reward += report.reward - before.reward;
         self.budgets.count_overruns(&before.charges(), &report.charges(), reserved);

@@ -58,7 +58,11 @@ impl PlanningInputs {
             model: model.clone(),
             layout_version,
             previous_prices: previous_prices.clone(),
-            accounts: context.budgets.iter().map(|(_, account)| account.clone()).collect(),
+            accounts: context
+                .budgets
+                .iter()
+                .map(|(_, account)| account.scaled_up(context.variant))
+                .collect(),
             is_active: (context.roster.iter().zip(&catalog.spec.options))
                 .map(|((_, state), option)| !state.paused && option.flight().covers(context.now))
                 .collect(),

@@ -35,7 +35,7 @@ impl<'a> FeasibleSet<'a> {
     ) -> Self {
         let matroid = lineup.map_or(&*catalog.matroid, |lineup| &lineup.matroid);
         let is_low = |(budget, largest): (usize, Amount)| {
-            context.budgets.at(budget).1.available() < largest.times(matroid.max_size)
+            context.available(budget) < largest.times(matroid.max_size)
         };
         let is_tight = match lineup {
             Some(lineup) => {
@@ -55,8 +55,7 @@ impl<'a> FeasibleSet<'a> {
         let mut low = HashSet::new();
         options.flat_map(|option| self.needs(option)).any(|&(budget, most)| {
             let largest = self.lineup.map_or(self.catalog.largest_reservation[budget], |_| most);
-            let is_low = self.context.budgets.at(budget).1.available()
-                < largest.times(self.matroid.max_size);
+            let is_low = self.context.available(budget) < largest.times(self.matroid.max_size);
             is_low && (self.lineup.is_some() || !low.insert(budget))
         })
     }
@@ -86,7 +85,7 @@ impl<'a> FeasibleSet<'a> {
     pub fn can_afford(&self, slate: &[usize], option: usize) -> bool {
         let members = slate.iter().chain([&option]);
         let needs = members.flat_map(|&member| self.needs(member));
-        !self.is_tight || self.context.budgets.can_reserve(needs)
+        !self.is_tight || self.context.budgets.can_reserve(self.context.variant, needs)
     }
 
     /// Whether the matroid lets an option into any slate. A group's cap of 0 does not, for example.

@@ -25,6 +25,12 @@ impl Amount {
         if share < 1.0 { Self((self.0 as f64 * share) as i128) } else { self }
     }
 
+    /// This share of it, which is rounded to millionths so that a share such as 0.2 is exact.
+    pub fn part(self, share: f64) -> Self {
+        const MILLION: i128 = 1_000_000;
+        Self(self.0 / MILLION * (share * MILLION as f64).round() as i128)
+    }
+
     pub fn times(self, count: usize) -> Self {
         Self(self.0.saturating_mul(count as i128))
     }

@@ -8,6 +8,7 @@
 
 mod amount;
 mod period;
+mod split;
 mod usage;
 
 use indexmap::IndexMap;
@@ -16,8 +17,9 @@ use utoipa::ToSchema;
 
 pub use self::amount::Amount;
 pub use self::period::Period;
+use self::split::{Split, Taken};
 use self::usage::Usage;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 /// What a kind's spec says about budgets and timeouts.
 #[derive(Debug, Default)]
@@ -66,6 +68,17 @@ pub struct Account {
     /// It is kept only under [`Reserve::Expected`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     usage: Option<Usage>,
+    /// It is set while an experiment divides the traffic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    split: Option<Split>,
+}
+
+/// The decision that a charge is for.
+#[derive(Debug, Clone, Copy)]
+pub struct Payer {
+    /// Its number.
+    pub decision: u64,
+    pub variant: Variant,
 }
 
 /// Amounts by budget name.
@@ -80,12 +93,30 @@ impl Reserve {
 impl Account {
     /// What the open decisions keep from new ones.
     pub fn held(&self) -> Amount {
-        self.usage.map_or(self.reserved, |usage| self.reserved.scaled(usage.share()))
+        self.held_by(self.reserved)
     }
 
-    /// What new decisions may still reserve.
-    pub fn available(&self) -> Amount {
-        self.amount - self.spent - self.held()
+    fn held_by(&self, reserved: Amount) -> Amount {
+        self.usage.map_or(reserved, |usage| reserved.scaled(usage.share()))
+    }
+
+    /// What a variant's new decisions may still reserve.
+    pub fn available_to(&self, variant: Variant) -> Amount {
+        let available = self.amount - self.spent - self.held();
+        self.split.as_ref().map_or(available, |split| {
+            split.available_to(variant, available, |reserved| self.held_by(reserved))
+        })
+    }
+
+    /// The account as it would stand if all traffic had gone as a variant's has. A policy that paces
+    /// this over all arrivals paces its own part over its own.
+    pub fn scaled_up(&self, variant: Variant) -> Self {
+        let Some(split) = &self.split else { return self.clone() };
+        let scaled =
+            |own: Amount| Amount::from(f64::from(own) / variant.share(split.control_share));
+        let reserved = split.taken[variant].reserved;
+        let unspent = scaled(self.available_to(variant) + self.held_by(reserved));
+        Self { spent: self.amount - unspent, reserved: scaled(reserved), split: None, ..*self }
     }
 
     pub fn has_ended(&self, now: Time) -> bool {
@@ -95,6 +126,7 @@ impl Account {
     fn renew(&mut self, next_decision: u64) {
         (self.spent, self.reserved, self.first_decision) =
             (Amount::ZERO, Amount::ZERO, next_decision);
+        self.split = self.split.map(|split| Split::new(split.control_share, next_decision));
     }
 }
 
@@ -128,15 +160,16 @@ impl Budgets {
         indices
     }
 
-    /// Whether all of `needs`, by budget index, fit together.
+    /// Whether all of `needs`, by budget index, fit together in what a variant has left.
     pub fn can_reserve<'a>(
         &self,
+        variant: Variant,
         needs: impl Iterator<Item = &'a (usize, Amount)> + Clone,
     ) -> bool {
         needs.clone().all(|&(budget, _)| {
             let on_budget = needs.clone().filter(|need| need.0 == budget);
             on_budget.fold(Amount::ZERO, |sum, need| sum + need.1)
-                <= self.accounts[budget].available()
+                <= self.accounts[budget].available_to(variant)
         })
     }
 
@@ -166,6 +199,16 @@ impl Budgets {
             (budget_terms.charge_on_timeout, budget_terms.timeout_reward);
     }
 
+    /// Gives the control this share of what is left of each budget, or with `None` ends the division. A
+    /// budget that is divided in that way already stays as it is.
+    pub fn divide(&mut self, control_share: Option<f64>, next_decision: u64) {
+        for account in self.accounts.values_mut() {
+            if account.split.map(|split| split.control_share) != control_share {
+                account.split = control_share.map(|share| Split::new(share, next_decision));
+            }
+        }
+    }
+
     pub fn next_renewal(&self) -> Option<Time> {
         self.accounts.values().filter_map(|account| account.renews_at).min()
     }
@@ -178,24 +221,24 @@ impl Budgets {
         }
     }
 
-    /// Sets aside the worst case of the decision with this number. It must fit: see [`Self::can_reserve`].
-    pub fn reserve(&mut self, decision: u64, charges: &Charges) {
-        self.post(decision, charges, |account, amount| account.reserved += amount);
+    /// Sets aside a decision's worst case. It must fit: see [`Self::can_reserve`].
+    pub fn reserve(&mut self, payer: Payer, charges: &Charges) {
+        self.post(payer, charges, |taken, amount| taken.reserved += amount);
     }
 
     /// Gives back what a decision reserved.
-    pub fn release(&mut self, decision: u64, charges: &Charges) {
-        self.post(decision, charges, |account, amount| account.reserved -= amount);
+    pub fn release(&mut self, payer: Payer, charges: &Charges) {
+        self.post(payer, charges, |taken, amount| taken.reserved -= amount);
     }
 
     /// Charges what a decision used, or what its timeout assumed.
-    pub fn spend(&mut self, decision: u64, charges: &Charges) {
-        self.post(decision, charges, |account, amount| account.spent += amount);
+    pub fn spend(&mut self, payer: Payer, charges: &Charges) {
+        self.post(payer, charges, |taken, amount| taken.spent += amount);
     }
 
     /// Takes back what a timeout charged, now that late feedback tells the real amount.
-    pub fn refund(&mut self, decision: u64, charges: &Charges) {
-        self.post(decision, charges, |account, amount| account.spent -= amount);
+    pub fn refund(&mut self, payer: Payer, charges: &Charges) {
+        self.post(payer, charges, |taken, amount| taken.spent -= amount);
     }
 
     /// Counts each budget whose reservation is exceeded by what is `used` in all, and was not `earlier`.
@@ -221,12 +264,20 @@ impl Budgets {
     }
 
     /// Changes each account that is charged, unless the decision belongs to an earlier period.
-    fn post(&mut self, decision: u64, charges: &Charges, change: impl Fn(&mut Account, Amount)) {
+    fn post(&mut self, payer: Payer, charges: &Charges, change: impl Fn(&mut Taken, Amount)) {
+        let Payer { decision, variant } = payer;
         for (name, amount) in charges {
-            if let Some(account) =
-                self.accounts.get_mut(name).filter(|account| account.first_decision <= decision)
+            let account = self.accounts.get_mut(name);
+            let Some(account) = account.filter(|account| account.first_decision <= decision) else {
+                continue;
+            };
+            let mut in_all = Taken { spent: account.spent, reserved: account.reserved };
+            change(&mut in_all, *amount);
+            (account.spent, account.reserved) = (in_all.spent, in_all.reserved);
+            if let Some(split) =
+                account.split.as_mut().filter(|split| split.first_decision <= decision)
             {
-                change(account, *amount);
+                change(&mut split.taken[variant], *amount);
             }
         }
     }
