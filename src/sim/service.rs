@@ -76,9 +76,9 @@ impl InProcess {
         &*self.learner
     }
 
-    /// Computes the guide if the learner is waiting for one, and archives the changed decisions.
+    /// Computes any guide that the learner is waiting for, and archives the changed decisions.
     pub fn catch_up(&mut self) -> Result<()> {
-        if self.learner.guide_need(Time::default()) == GuideNeed::Awaited {
+        while self.learner.guide_need(Time::default()) == GuideNeed::Awaited {
             self.solve()?;
         }
         self.store();

@@ -109,10 +109,14 @@ impl GuideScheduler {
         learner: &mut dyn Learner,
         solved: SolvedGuide,
     ) -> Vec<Reply<GuideView>> {
+        let is_own = solved.result.is_own();
         if !learner.install_guide(solved.result, solved.took.as_secs_f64(), wall_clock()) {
             return Vec::new();
         }
         self.cooldown_until = Instant::now() + solved.took.max(MIN_COOLDOWN);
+        if !is_own {
+            return Vec::new();
+        }
         if let Some(error) = learner.summary().guide.error {
             tracing::warn!(error, "the guide failed");
         }

@@ -1,9 +1,10 @@
 //! Decides one arrival under a given policy.
 
 use super::assess::{Assessment, Offers};
+use super::guide::Guide;
 use super::model::{ArrivalContext, Model, Shown, StoredFeatures};
 use super::policy::{
-    FeasibleSet, Move, PolicyState, Selected, Selection, Situation, with_strategy,
+    Caller, FeasibleSet, Move, PolicyState, Selected, Selection, Situation, Strategy, with_strategy,
 };
 use super::records::{ArrivalUpdate, Explanation, FeedbackContext};
 use super::solver::regression::{Feature, Item, hash};
@@ -12,6 +13,7 @@ use super::spec::{
 };
 use crate::input::check::Check;
 use crate::learner::kind::{DecisionContext, Pick, PickedCandidate, Reason};
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::random::Rng;
 
@@ -34,6 +36,9 @@ pub struct Request {
 pub struct Decider<'a> {
     pub policy: &'a Policy,
     pub policy_state: &'a PolicyState,
+    /// The guide that scores the arrival's offers. The model learns from those scores, so a policy that
+    /// follows no guide borrows the other variant's.
+    pub assessor: Option<&'a Guide>,
     pub model: &'a Model,
     pub catalog: &'a Catalog,
 }
@@ -69,12 +74,39 @@ impl Decider<'_> {
         context: DecisionContext,
         rng: &mut Rng,
     ) -> Decided {
-        let Self { policy, policy_state, model, catalog } = self;
+        with_strategy(self.policy, |strategy| {
+            self.decide_by(strategy, request, filter, context, rng)
+        })
+    }
+
+    /// Decides by the caller's choice, in the place of the policy.
+    pub fn follow(
+        self,
+        chosen: &Allocation,
+        request: &Request,
+        filter: &Filter,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Decided {
+        let index_of = |id| match &request.lineup {
+            Some(lineup) => lineup.candidates.iter().position(|candidate| candidate.given.id == id),
+            None => context.roster.index_of(id),
+        };
+        let caller = Caller { slate: chosen.options().filter_map(index_of).collect() };
+        self.decide_by(&caller, request, filter, context, rng)
+    }
+
+    fn decide_by(
+        self,
+        strategy: &dyn Strategy,
+        request: &Request,
+        filter: &Filter,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Decided {
+        let Self { policy_state, assessor, model, catalog, .. } = self;
         // A policy that knows only options gets those among the candidates.
-        let lineup = request
-            .lineup
-            .as_ref()
-            .filter(|_| with_strategy(policy, |strategy| strategy.takes_candidates()));
+        let lineup = request.lineup.as_ref().filter(|_| strategy.takes_candidates());
         let narrowed = request.lineup.as_ref().filter(|_| lineup.is_none()).map(|lineup| {
             filter.narrowed_to(lineup.candidates.iter().filter_map(Candidate::plain_option))
         });
@@ -89,9 +121,9 @@ impl Decider<'_> {
         let (offers, feasible) =
             (Offers { catalog, lineup }, FeasibleSet::new(catalog, lineup, context, filter));
         let guide = policy_state.guide.as_ref();
-        let followed = guide.filter(|_| with_strategy(policy, |strategy| strategy.follows_guide()));
+        let followed = guide.filter(|_| strategy.follows_guide());
         let mut assessment =
-            followed.and_then(|guide| Assessment::new(guide, model, offers, &arrival, &feasible));
+            assessor.and_then(|guide| Assessment::new(guide, model, offers, &arrival, &feasible));
         let situation = Situation {
             catalog,
             model,
@@ -103,13 +135,12 @@ impl Decider<'_> {
             scored: assessment.as_ref().map(|assessment| &assessment.scored[..]),
             now: context.now,
         };
-        let (mut selection, made) =
-            with_strategy(policy, |strategy| strategy.choose(&situation, rng));
+        let (mut selection, made) = strategy.choose(&situation, rng);
         let reason = selection.is_empty().then(|| feasible.reason_for_empty_slate());
         let is_held_at_loss = matches!(reason, Some(Reason::HeldBack))
             && followed.is_some()
             && situation.expects_only_losses();
-        let slots = self.fill_slots(&mut selection, &feasible);
+        let slots = self.fill_slots(strategy, &mut selection, &feasible);
 
         let candidate_of = |option: usize| match lineup {
             Some(lineup) => Some(&lineup.candidates[option]),
@@ -174,26 +205,28 @@ impl Decider<'_> {
             new_names,
             is_held_at_loss,
             made,
+            variant: context.variant,
         };
         Decided { picks: reason.map_or(Ok(picks), Err), feedback_context, update }
     }
 
     /// The index of each selected option's slot, if the spec has slots. The best options get the best slots.
-    fn fill_slots(self, selection: &mut Selection, feasible: &FeasibleSet) -> Vec<usize> {
+    fn fill_slots(
+        self,
+        strategy: &dyn Strategy,
+        selection: &mut Selection,
+        feasible: &FeasibleSet,
+    ) -> Vec<usize> {
         let slots = &self.catalog.spec.select.slots;
         if slots.is_empty() {
             return Vec::new();
         }
         // The published policies return a set, and the others put theirs in order.
-        if !with_strategy(self.policy, |strategy| strategy.takes_candidates()) {
+        if !strategy.takes_candidates() {
             let mean = |selected: &Selected| self.model.arms[selected.option].overall.mean_reward();
             selection.sort_by(|one, other| mean(other).total_cmp(&mean(one)));
         }
-        let guide = self
-            .policy_state
-            .guide
-            .as_ref()
-            .filter(|_| with_strategy(self.policy, |strategy| strategy.follows_guide()));
+        let guide = self.policy_state.guide.as_ref().filter(|_| strategy.follows_guide());
         let order = guide
             .map_or_else(|| (0..slots.len()).collect(), |guide| guide.contextual.slot_order(slots));
         let slate: Vec<usize> = selection.iter().map(|selected| selected.option).collect();

@@ -1,4 +1,5 @@
-//! Passes arrivals and feedback first to the model, and then to the policy that decided.
+//! Passes arrivals and feedback first to the model, and then to the policies. Each of those learns only
+//! from the moves that bear its own generation.
 
 use indexmap::IndexMap;
 
@@ -6,6 +7,7 @@ use super::model::{Model, Outcome, Update};
 use super::policy::{PolicyState, with_strategy};
 use super::records::{ArrivalUpdate, FeedbackContext};
 use super::spec::{Catalog, Feedback, Policy};
+use crate::kinds::shared::control::{self, Control};
 use crate::kinds::shared::rewards::HeldReports;
 use crate::learner::kind::{Amendment, Cause, Settlement};
 use crate::learner::{Time, Zone};
@@ -24,8 +26,8 @@ pub struct Trainer<'a> {
     pub catalog: &'a Catalog,
     pub held_outcomes: &'a mut HeldOutcomes,
     pub model: &'a mut Model,
-    pub policy: &'a Policy,
     pub policy_state: &'a mut PolicyState,
+    pub control: &'a mut Option<Control<Policy, PolicyState>>,
 }
 
 impl Trainer<'_> {
@@ -37,6 +39,7 @@ impl Trainer<'_> {
             new_names,
             is_held_at_loss,
             made,
+            variant,
         } = update;
         self.release_held_outcomes(at);
         self.model.dictionary.add(new_features, self.model.arms.len());
@@ -45,7 +48,10 @@ impl Trainer<'_> {
             (f64::from(is_held_at_loss) - self.model.share_held_at_loss) / HOLDING_WINDOW;
         self.model.imported_features.count_arrival(&unmatched_features);
         self.model.add_arrival(arrival, self.catalog.spec.half_life, at, zone);
-        self.policy_state.observe_move(self.policy, self.catalog, self.model, &made);
+        let own = (&self.catalog.spec.policy, &mut *self.policy_state);
+        if let Some((policy, state)) = control::of_variant_mut(variant, own, self.control) {
+            state.observe_move(policy, self.catalog, self.model, &made);
+        }
     }
 
     pub fn learn_settlement(
@@ -108,12 +114,11 @@ impl Trainer<'_> {
                 Update::Add,
             );
             let reported = decision.reported(&outcome);
-            self.policy_state.observe_counterfactual(
-                self.policy,
-                self.catalog,
-                self.model,
-                reported,
-            );
+            for (policy, state) in
+                control::all_mut((&self.catalog.spec.policy, self.policy_state), self.control)
+            {
+                state.observe_counterfactual(policy, self.catalog, self.model, reported);
+            }
         }
     }
 
@@ -131,16 +136,22 @@ impl Trainer<'_> {
         let reward = self.count(decision, outcome, update);
         let is_watched = matches!(update, Update::Add)
             && self.held_outcomes.is_steady()
-            && with_strategy(self.policy, |strategy| strategy.follows_guide());
+            && control::all_mut((&self.catalog.spec.policy, self.policy_state), self.control)
+                .any(|(policy, _)| with_strategy(policy, |strategy| strategy.follows_guide()));
         if is_watched {
             let Outcome { option, .. } = outcome;
-            self.policy_state.is_guide_outgrown |= self.model.watch_for_change(
+            let has_changed = self.model.watch_for_change(
                 &self.catalog.spec,
                 option,
                 &decision.origin(option),
                 reward,
                 self.held_outcomes.has_events,
             );
+            for (_, state) in
+                control::all_mut((&self.catalog.spec.policy, self.policy_state), self.control)
+            {
+                state.is_guide_outgrown |= has_changed;
+            }
         }
     }
 
@@ -149,11 +160,14 @@ impl Trainer<'_> {
         let reward =
             self.model.observe(self.catalog, outcome, &decision.origin(&outcome.option), update);
         let reported = decision.reported(outcome);
-        self.policy_state.observe_outcome(self.policy, self.catalog, self.model, reported, update);
-        if let Some((guide, option)) =
-            self.policy_state.guide.as_ref().zip(self.model.arms.get_index_of(&outcome.option))
+        let option = self.model.arms.get_index_of(&outcome.option);
+        for (policy, state) in
+            control::all_mut((&self.catalog.spec.policy, self.policy_state), self.control)
         {
-            self.policy_state.is_guide_outgrown |= guide.is_outgrown_by(option, self.model);
+            state.observe_outcome(policy, self.catalog, self.model, reported, update);
+            if let Some((guide, option)) = state.guide.as_ref().zip(option) {
+                state.is_guide_outgrown |= guide.is_outgrown_by(option, self.model);
+            }
         }
         reward
     }

@@ -38,20 +38,22 @@ use self::model::{History, Model};
 use self::policy::{PolicyState, with_strategy};
 use self::records::{ArrivalUpdate, Explanation, FeedbackContext};
 pub use self::spec::hash_features;
-use self::spec::{Arrival, Catalog, Feedback, OptionSpec, Spec};
+use self::spec::{Arrival, Catalog, Feedback, OptionSpec, Policy, Spec};
+use super::shared::control::{self, Control};
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner,
-    Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Choice, Deciding, DecisionContext, Experimenting, Figures, Interference, Kind,
+    Learning, Options, Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::Settings;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Budgeted {
@@ -59,10 +61,11 @@ pub struct Budgeted {
     held_outcomes: HeldOutcomes,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 stored_layout! {
-    fields: [catalog, layout, learnt, held, player, players, guide, last_prices, is_guide_unused, #[serde(default)] is_guide_outgrown],
+    fields: [catalog, layout, learnt, held, player, players, guide, last_prices, is_guide_unused, #[serde(default)] is_guide_outgrown, #[serde(default)] control],
     Budgeted {
         catalog,
         held_outcomes: held,
@@ -76,22 +79,44 @@ stored_layout! {
             is_guide_unused,
             is_guide_outgrown,
         },
+        control,
     }
 }
 
 impl Budgeted {
-    fn decider(&self) -> Decider<'_> {
-        let Self { catalog, model, policy_state, .. } = self;
-        Decider { policy: &catalog.spec.policy, policy_state, model, catalog }
+    fn running(&self, variant: Variant) -> (&Policy, &PolicyState) {
+        control::of_variant(variant, (&self.catalog.spec.policy, &self.policy_state), &self.control)
+    }
+
+    /// The guide that a variant's policy follows, if it follows one.
+    fn followed_guide(&self, variant: Variant) -> Option<&Guide> {
+        self.running(variant).1.guide.as_ref().filter(|_| self.follows_guide(variant))
+    }
+
+    fn decider(&self, variant: Variant) -> Decider<'_> {
+        let (policy, policy_state) = self.running(variant);
+        let assessor =
+            self.followed_guide(variant).or_else(|| self.followed_guide(variant.other()));
+        Decider { policy, policy_state, assessor, model: &self.model, catalog: &self.catalog }
     }
 
     fn trainer(&mut self) -> Trainer<'_> {
-        let Self { catalog, held_outcomes, model, policy_state } = self;
-        Trainer { catalog, held_outcomes, model, policy: &catalog.spec.policy, policy_state }
+        let Self { catalog, held_outcomes, model, policy_state, control } = self;
+        Trainer { catalog, held_outcomes, model, policy_state, control }
     }
 
-    fn restart_policy(&mut self) {
-        self.policy_state.restart(&self.catalog.spec.policy, &self.catalog, &self.model);
+    fn restart_policies(&mut self) {
+        for (policy, state) in
+            control::all_mut((&self.catalog.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.restart(policy, &self.catalog, &self.model);
+        }
+    }
+}
+
+impl From<Decided> for Choice<Budgeted> {
+    fn from(Decided { picks, feedback_context, update }: Decided) -> Self {
+        Self { picks, feedback_context, update }
     }
 }
 
@@ -133,7 +158,7 @@ impl Options for Budgeted {
         let model = Model::new(&spec);
         let catalog = Catalog::from(Arc::new(spec));
         let policy_state = PolicyState::new(&catalog.spec.policy, &catalog, &model);
-        Self { catalog, held_outcomes: HeldOutcomes::default(), model, policy_state }
+        Self { catalog, held_outcomes: HeldOutcomes::default(), model, policy_state, control: None }
     }
 
     fn spec(&self) -> &Spec {
@@ -149,11 +174,16 @@ impl Options for Budgeted {
         self.model.carry_over_to(&self.catalog.spec);
         let has_same_layout = self.catalog.has_same_layout(&old);
         if !has_same_layout {
-            self.policy_state.change_layout(&self.model);
+            for (_, state) in control::all_mut(
+                (&self.catalog.spec.policy, &mut self.policy_state),
+                &mut self.control,
+            ) {
+                state.change_layout(&self.model);
+            }
         }
         let has_same_policy = self.catalog.spec.policy == old.spec.policy;
         if !(has_same_layout && has_same_policy && self.catalog.has_same_knapsack(&old)) {
-            self.restart_policy();
+            self.restart_policies();
         }
     }
 
@@ -162,7 +192,9 @@ impl Options for Budgeted {
         spec.check_option("", option, check);
         spec.put_option(option.clone());
         spec.check_size(check);
-        policy::check(&spec.policy, &spec, check);
+        for policy in std::iter::once(&spec.policy).chain(self.control()) {
+            policy::check(policy, &spec, check);
+        }
     }
 
     fn limits_of<'a>(&self, option: &'a OptionSpec) -> OptionLimits<'a> {
@@ -182,8 +214,11 @@ impl Options for Budgeted {
     fn remove_option(&mut self, index: usize) {
         let mut spec = self.spec().clone();
         let id = spec.options.remove(index).id;
-        if let Some(policy) = with_strategy(&spec.policy, |strategy| strategy.without_option(&id)) {
-            spec.policy = policy;
+        let control = self.control.as_mut().map(|control| &mut control.policy);
+        for policy in std::iter::once(&mut spec.policy).chain(control) {
+            if let Some(without) = with_strategy(policy, |strategy| strategy.without_option(&id)) {
+                *policy = without;
+            }
         }
         self.configure(spec);
     }
@@ -207,9 +242,7 @@ impl Deciding for Budgeted {
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
-        let Decided { picks, feedback_context, update } =
-            self.decider().decide(query.request, query.filter, context, rng);
-        Choice { picks, feedback_context, update }
+        self.decider(context.variant).decide(query.request, query.filter, context, rng).into()
     }
 }
 
@@ -272,8 +305,12 @@ impl Learning for Budgeted {
     fn forget(&mut self) {
         self.model = Model::new(&self.catalog.spec);
         self.held_outcomes.clear();
-        self.policy_state.drop_guide();
-        self.restart_policy();
+        for (_, state) in
+            control::all_mut((&self.catalog.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.drop_guide();
+        }
+        self.restart_policies();
     }
 
     /// A new horizon begins when a budget that has the spec's own period is renewed.
@@ -281,7 +318,7 @@ impl Learning for Budgeted {
         let spec = self.spec();
         let periods = spec.budgets().map(|(_, _, period)| period);
         if periods.enumerate().any(|(i, period)| renewed.contains(&i) && period == spec.period) {
-            self.restart_policy();
+            self.restart_policies();
         }
     }
 
@@ -293,24 +330,70 @@ impl Learning for Budgeted {
 impl Planning for Budgeted {
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
-        with_strategy(&self.spec().policy, |strategy| strategy.follows_guide())
+    fn follows_guide(&self, variant: Variant) -> bool {
+        with_strategy(self.running(variant).0, |strategy| strategy.follows_guide())
     }
 
-    fn evidence(&self) -> Vec<u64> {
+    fn evidence(&self, _: Variant) -> Vec<u64> {
         vec![self.model.observations, self.model.traffic.observed]
     }
 
     fn has_drifted(&self, context: DecisionContext) -> bool {
-        self.policy_state.is_guide_outdated(&self.model, context)
+        self.running(context.variant).1.is_guide_outdated(&self.model, context)
     }
 
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Guide> {
-        self.policy_state.planner(&self.catalog, &self.model, context, rng)
+        self.running(context.variant).1.planner(&self.catalog, &self.model, context, rng)
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.install_guide(guide, &self.model);
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        if let Some((_, state)) = control::of_variant_mut(
+            variant,
+            (&self.catalog.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.install_guide(guide, &self.model);
+        }
+    }
+}
+
+impl Experimenting for Budgeted {
+    const HAS_SLATES: bool = true;
+
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    fn interference(spec: &Spec) -> Interference {
+        if spec.budgets.is_empty() { Interference::None } else { Interference::ThroughBudgets }
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, arrivals: u64) {
+        self.control = policy.map(|policy| {
+            let fresh = PolicyState::new(&policy, &self.catalog, &self.model);
+            Control {
+                policy,
+                state: PolicyState { generation: control::first_generation(arrivals), ..fresh },
+            }
+        });
+    }
+
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Choice<Self> {
+        self.decider(Variant::Treatment)
+            .follow(chosen, query.request, query.filter, context, rng)
+            .into()
     }
 }
 
@@ -328,7 +411,7 @@ impl Reporting for Budgeted {
     }
 
     fn is_falling_back(&self) -> bool {
-        self.follows_guide() && self.policy_state.guide.is_none()
+        self.follows_guide(Variant::Treatment) && self.policy_state.guide.is_none()
     }
 
     fn figures(&self, context: DecisionContext) -> Figures {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::model::{ArrivalContext, Origin, Outcome, Shown, StoredFeatures};
 use super::policy::{Move, ReportedMove};
 use super::solver::regression::hash;
+use crate::learner::Variant;
 
 /// The kind's fields of an assignment.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -37,6 +38,9 @@ pub struct ArrivalUpdate {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_held_at_loss: bool,
     pub made: Move,
+    /// Whose decision it was.
+    #[serde(default, skip_serializing_if = "Variant::is_treatment")]
+    pub variant: Variant,
 }
 
 /// What a decision keeps until its feedback comes. The first five fields are for the model, and

@@ -34,6 +34,14 @@ pub struct Outcome {
     pub update: ArrivalUpdate,
 }
 
+/// How a provider is chosen among those that the floors allow.
+#[derive(Clone, Copy)]
+struct Chooser<'a> {
+    scorer: &'a dyn Scorer,
+    /// Any other is shown only for the sake of its floor.
+    is_wanted: &'a dyn Fn(usize) -> bool,
+}
+
 /// Chooses a provider for an arrival of this type, among those that `filter` allows.
 pub fn decide(
     running: RunningPolicy,
@@ -42,22 +50,46 @@ pub fn decide(
     context: DecisionContext,
     rng: &mut Rng,
 ) -> Outcome {
-    let RunningPolicy { policy, state, model, catalog } = running;
-    let guide = state.guide.as_ref();
-    let scorer = guide
-        .and_then(|guide| with_strategy(policy, |strategy| strategy.scorer(&guide.rule)))
+    let scorer = (running.state.guide.as_ref())
+        .and_then(|guide| with_strategy(running.policy, |strategy| strategy.scorer(&guide.rule)))
         .unwrap_or(&Ucb1);
+    let chooser = Chooser { scorer, is_wanted: &|_| true };
+    decide_by(chooser, running, arrival_type, filter, context, rng)
+}
+
+/// Shows the provider that the caller has chosen, unless a floor cannot spare the impression.
+pub fn follow(
+    wanted: Option<usize>,
+    running: RunningPolicy,
+    arrival_type: usize,
+    filter: &Filter,
+    context: DecisionContext,
+    rng: &mut Rng,
+) -> Outcome {
+    let chooser = Chooser { scorer: &Ucb1, is_wanted: &|provider| Some(provider) == wanted };
+    decide_by(chooser, running, arrival_type, filter, context, rng)
+}
+
+fn decide_by(
+    chooser: Chooser,
+    running: RunningPolicy,
+    arrival_type: usize,
+    filter: &Filter,
+    context: DecisionContext,
+    rng: &mut Rng,
+) -> Outcome {
+    let RunningPolicy { state, model, catalog, .. } = running;
     let scoring = ScoringContext {
         catalog,
         accounts: &model.accounts,
         estimates: &model.estimates,
-        guide,
+        guide: state.guide.as_ref(),
         used_entries: &state.progress.used_entries,
         arrival_type,
         impressions_left: running.outlook(context).impressions_left(),
     };
     let available = available_providers(&model.accounts, filter);
-    let (pick, impression) = choose(scorer, &scoring, &available, rng).unzip();
+    let (pick, impression) = choose(chooser, &scoring, &available, rng).unzip();
     Outcome {
         pick,
         feedback_context: FeedbackContext {
@@ -65,19 +97,27 @@ pub fn decide(
             decision: context.arrivals,
             phase: model.accounts.phase.number,
         },
-        update: ArrivalUpdate { arrival_type, eligibility: eligibility(filter), impression },
+        update: ArrivalUpdate {
+            arrival_type,
+            eligibility: eligibility(filter),
+            impression,
+            variant: context.variant,
+        },
     }
 }
 
 fn choose(
-    scorer: &dyn Scorer,
+    Chooser { scorer, is_wanted }: Chooser,
     context: &ScoringContext,
     available: &[usize],
     rng: &mut Rng,
 ) -> Option<(Pick<Explanation>, Impression)> {
     let urgent = urgent_providers(context.accounts, available, context.impressions_left);
     let forced = !urgent.is_empty();
-    let candidates = if forced { &urgent } else { available };
+    let allowed = if forced { &urgent } else { available };
+    let wanted: Vec<usize> =
+        allowed.iter().copied().filter(|&provider| is_wanted(provider)).collect();
+    let candidates = if forced && wanted.is_empty() { &urgent } else { &wanted };
     let mut scores = scorer.scores(context, candidates);
     if !scores.iter().any(|score| score.is_finite()) {
         scores = Ucb1.scores(context, candidates);

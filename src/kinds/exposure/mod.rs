@@ -31,59 +31,78 @@ use self::decide::{Explanation, Outcome};
 use self::guide::Guide;
 use self::model::{ArrivalUpdate, FeedbackContext, History, Model};
 use self::policy::{PolicyState, RunningPolicy, with_strategy};
-use self::spec::{Arrival, Catalog, Feedback, ProviderWithEdges, Spec};
+use self::spec::{Arrival, Catalog, Feedback, Policy, ProviderWithEdges, Spec};
+use super::shared::control::{self, Control};
 use super::shared::edges;
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Amendment, Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan,
-    Options, Planner, Planning, Query, Queueing, ReadHistory, Reason, Reporting, Settlement, Stock,
+    Amendment, Cause, Choice, Deciding, DecisionContext, Experimenting, Figures, Interference,
+    Kind, Learning, ObjectiveSpan, Options, Planner, Planning, Query, Queueing, ReadHistory,
+    Reason, Reporting, Settlement, Stock,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::Settings;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Exposure {
     catalog: Catalog,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 stored_layout! {
-    fields: [catalog, books, learnt, held, progress, guide],
+    fields: [catalog, books, learnt, held, progress, guide, #[serde(default)] control],
     Exposure {
         catalog,
         model: Model { accounts: books, estimates: learnt, held_reports: held },
-        policy_state: PolicyState { progress, guide }
+        policy_state: PolicyState { progress, guide },
+        control,
     }
 }
 
 impl Exposure {
-    fn running_policy(&self) -> RunningPolicy<'_> {
-        let Self { catalog, model, policy_state } = self;
-        RunningPolicy { policy: &catalog.spec.policy, state: policy_state, model, catalog }
+    fn running(&self, variant: Variant) -> RunningPolicy<'_> {
+        let Self { catalog, model, policy_state, control } = self;
+        let (policy, state) =
+            control::of_variant(variant, (&catalog.spec.policy, policy_state), control);
+        RunningPolicy { policy, state, model, catalog }
     }
 
     fn end_phase_if_over(&mut self, now: Time, zone: &Zone) {
         if self.model.accounts.phase.is_over(now) {
-            self.policy_state.observe_new_phase();
+            for (_, state) in control::all_mut(
+                (&self.catalog.spec.policy, &mut self.policy_state),
+                &mut self.control,
+            ) {
+                state.observe_new_phase();
+            }
             let advice = self.policy_state.retention_advice(&self.catalog.spec.policy);
             self.model.accounts.start_next_phase(now, zone, &advice);
         }
     }
 }
 
-/// Checks that a spec's policy can run with it, unless something else is wrong with the spec.
-fn check_policy(spec: &Spec, check: &mut Check) {
+/// Checks that a policy can run with a spec, unless something else is wrong with the spec.
+fn check_policy(policy: &Policy, spec: &Spec, check: &mut Check) {
     if check.is_clean()
-        && let Some(objection) = with_strategy(&spec.policy, |strategy| strategy.objection(spec))
+        && let Some(objection) = with_strategy(policy, |strategy| strategy.objection(spec))
     {
-        check.fail("/policy", || format!("`{}` {objection}", spec.policy.name()));
+        check.fail("/policy", || format!("`{}` {objection}", policy.name()));
+    }
+}
+
+impl From<Outcome> for Choice<Exposure> {
+    fn from(Outcome { pick, feedback_context, update }: Outcome) -> Self {
+        let picks = pick.map(|pick| vec![pick]).ok_or(Reason::NoneAvailable);
+        Self { picks, feedback_context, update }
     }
 }
 
@@ -97,7 +116,7 @@ impl Options for Exposure {
 
     fn check_spec(spec: &Spec, check: &mut Check) {
         spec.check(check);
-        check_policy(spec, check);
+        check_policy(&spec.policy, spec, check);
     }
 
     fn budget_terms(spec: &Spec) -> BudgetTerms {
@@ -114,7 +133,7 @@ impl Options for Exposure {
     fn new(spec: Spec) -> Self {
         let catalog = Catalog::from(Arc::new(spec));
         let model = Model::new(&catalog);
-        Self { policy_state: PolicyState::new(&model), model, catalog }
+        Self { policy_state: PolicyState::new(&model), control: None, model, catalog }
     }
 
     fn spec(&self) -> &Spec {
@@ -130,6 +149,9 @@ impl Options for Exposure {
     fn configure(&mut self, spec: Spec) {
         let old = std::mem::replace(&mut self.catalog, Arc::new(spec).into());
         self.model.change_spec(&old, &self.catalog);
+        if let Some(Control { policy, state }) = &mut self.control {
+            state.change_spec(policy, &self.catalog);
+        }
         let policy = &self.catalog.spec.policy;
         if *policy == old.spec.policy {
             self.policy_state.change_spec(policy, &self.catalog);
@@ -145,7 +167,9 @@ impl Options for Exposure {
 
     fn check_option(&self, option: &ProviderWithEdges, check: &mut Check) {
         let changed = self.catalog.spec.check_option(option, check);
-        check_policy(&changed, check);
+        for policy in std::iter::once(&changed.policy).chain(self.control()) {
+            check_policy(policy, &changed, check);
+        }
     }
 
     fn limits_of<'a>(&self, option: &'a ProviderWithEdges) -> OptionLimits<'a> {
@@ -187,10 +211,8 @@ impl Deciding for Exposure {
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
-        let Outcome { pick, feedback_context, update } =
-            decide::decide(self.running_policy(), *query.request, query.filter, context, rng);
-        let picks = pick.map(|pick| vec![pick]).ok_or(Reason::NoneAvailable);
-        Choice { picks, feedback_context, update }
+        decide::decide(self.running(context.variant), *query.request, query.filter, context, rng)
+            .into()
     }
 }
 
@@ -202,7 +224,13 @@ impl Learning for Exposure {
 
     fn learn_arrival(&mut self, update: ArrivalUpdate, at: Time, zone: &Zone) {
         self.model.learn_arrival(&self.catalog, &update, at, zone);
-        self.policy_state.observe_decision(&update);
+        if let Some((_, state)) = control::of_variant_mut(
+            update.variant,
+            (&self.catalog.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.observe_decision(&update);
+        }
         self.end_phase_if_over(at, zone);
     }
 
@@ -246,7 +274,11 @@ impl Learning for Exposure {
 
     fn forget(&mut self) {
         self.model.forget(&self.catalog);
-        self.policy_state = PolicyState::new(&self.model);
+        for (_, state) in
+            control::all_mut((&self.catalog.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            *state = PolicyState::new(&self.model);
+        }
     }
 
     fn track_settlement(
@@ -279,26 +311,74 @@ impl Planning for Exposure {
     type Guide = Guide;
 
     /// Even the baselines do, since the guide paces calendar floors and tells them whom to keep.
-    fn follows_guide(&self) -> bool {
+    fn follows_guide(&self, _: Variant) -> bool {
         true
     }
 
-    fn evidence(&self) -> Vec<u64> {
-        plan::evidence(self.running_policy())
+    fn evidence(&self, variant: Variant) -> Vec<u64> {
+        plan::evidence(self.running(variant))
     }
 
-    fn has_drifted(&self, _: DecisionContext) -> bool {
-        self.policy_state.guide.as_ref().is_some_and(|guide| guide.expiry.has_passed(&self.model))
+    fn has_drifted(&self, context: DecisionContext) -> bool {
+        let guide = self.running(context.variant).state.guide.as_ref();
+        guide.is_some_and(|guide| guide.expiry.has_passed(&self.model))
     }
 
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Guide> {
-        plan::planner(self.running_policy(), context, rng)
+        plan::planner(self.running(context.variant), context, rng)
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        let policy = &self.catalog.spec.policy;
-        self.policy_state.install_guide(guide, policy, &self.catalog);
-        self.model.accounts.follow_advice(&self.policy_state.retention_advice(policy));
+    /// Providers are kept or let go for all traffic, so only the learner's own policy has a say in that.
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        let Some((policy, state)) = control::of_variant_mut(
+            variant,
+            (&self.catalog.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) else {
+            return;
+        };
+        state.install_guide(guide, policy, &self.catalog);
+        if variant.is_treatment() {
+            self.model.accounts.follow_advice(&state.retention_advice(policy));
+        }
+    }
+}
+
+impl Experimenting for Exposure {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    /// What one arrival pays toward a floor, the others of its phase need not.
+    fn interference(spec: &Spec) -> Interference {
+        Interference::WithinCycle { name: "phase", period: spec.period }
+    }
+
+    fn cycle(&self) -> u64 {
+        self.model.accounts.phase.number
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, _: u64) {
+        self.control =
+            policy.map(|policy| Control { policy, state: PolicyState::new(&self.model) });
+    }
+
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Choice<Self> {
+        let wanted = chosen.options().find_map(|id| context.roster.index_of(id));
+        let running = self.running(Variant::Treatment);
+        decide::follow(wanted, running, *query.request, query.filter, context, rng).into()
     }
 }
 
@@ -315,7 +395,7 @@ impl Reporting for Exposure {
     }
 
     fn warnings(&self, _: &Settings) -> Vec<String> {
-        report::warnings(self.running_policy())
+        report::warnings(self.running(Variant::Treatment))
     }
 
     fn is_falling_back(&self) -> bool {
@@ -324,7 +404,7 @@ impl Reporting for Exposure {
     }
 
     fn figures(&self, context: DecisionContext) -> Figures {
-        let floors = report::floor_stats(self.running_policy(), context);
+        let floors = report::floor_stats(self.running(Variant::Treatment), context);
         let phase_arrivals = floors.arrivals_left.map(|left| floors.arrivals as f64 + left);
         Figures {
             objective_span: ObjectiveSpan::Arrivals(phase_arrivals),
@@ -335,10 +415,10 @@ impl Reporting for Exposure {
     }
 
     fn guide_details(&self, _: DecisionContext) -> Object {
-        report::guide_details(self.running_policy())
+        report::guide_details(self.running(Variant::Treatment))
     }
 
     fn option_details(&self, context: DecisionContext) -> Vec<Object> {
-        report::provider_details(self.running_policy(), context)
+        report::provider_details(self.running(Variant::Treatment), context)
     }
 }

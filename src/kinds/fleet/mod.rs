@@ -44,19 +44,22 @@ use self::policy::dispatch::{Explanation, FleetView};
 use self::policy::{PolicyState, Strategy};
 use self::spec::request::RideRequest;
 pub use self::spec::request::Trip;
-use self::spec::{Arrival, Driver, Feedback, Spec, checks};
+use self::spec::{Arrival, Driver, Feedback, Policy, Spec, checks};
+use super::shared::control::{self, Control};
 use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Adviser, Choice, Deciding, DecisionContext, Figures, Hold, Kind, Learning, Options, Patience,
-    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement, Waiting, details,
+    Adviser, Appraisal, Choice, Deciding, DecisionContext, Experimenting, Figures, Hold,
+    Interference, Kind, Learning, Options, Patience, Planner, Planning, Query, Queueing,
+    ReadHistory, Reporting, Settlement, Waiting, details,
 };
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::{Clock, Settings};
 use crate::learner::wire::Move;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 /// As evidence, the count of rides is rounded down to this many leading bits, so that it changes only
 /// after a sixteenth to an eighth more. A guide is too large to be stored for every few rides.
@@ -70,20 +73,27 @@ pub struct Fleet {
     spec: Spec,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 impl Fleet {
-    fn strategy(&self) -> &dyn Strategy {
-        policy::strategy(&self.spec.policy)
+    fn running(&self, variant: Variant) -> (&dyn Strategy, &PolicyState) {
+        let (policy, state) =
+            control::of_variant(variant, (&self.spec.policy, &self.policy_state), &self.control);
+        (policy::strategy(policy), state)
     }
 
     fn view<'a>(&'a self, context: DecisionContext<'a>) -> FleetView<'a> {
         FleetView { spec: &self.spec, model: &self.model, context }
     }
 
-    /// Lets the policy's state follow a change that the model has made to the drivers.
+    /// Lets each policy's state follow a change that the model has made to the drivers.
     fn propagate(&mut self, change: DriverChange) {
-        self.policy_state.observe(change, &self.model.drivers, &self.spec.options);
+        for (_, state) in
+            control::all_mut((&self.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.observe(change, &self.model.drivers, &self.spec.options);
+        }
     }
 }
 
@@ -117,7 +127,7 @@ impl Options for Fleet {
     fn new(mut spec: Spec) -> Self {
         let mut model = Model::default();
         model.drivers.replace(&[], &mut spec.options);
-        Self { spec, model, policy_state: PolicyState::default() }
+        Self { spec, model, policy_state: PolicyState::default(), control: None }
     }
 
     fn spec(&self) -> &Spec {
@@ -170,8 +180,8 @@ impl Deciding for Fleet {
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
         let ride = Ride::arriving(query.request, query.filter, context.arrivals, context.now);
-        let dispatch =
-            self.strategy().dispatch(&self.policy_state, self.view(context), ride.query, rng);
+        let (strategy, state) = self.running(context.variant);
+        let dispatch = strategy.dispatch(state, self.view(context), ride.query, rng);
         ride.choice(dispatch, context)
     }
 
@@ -185,13 +195,14 @@ impl Deciding for Fleet {
         context: DecisionContext,
         rng: &mut Rng,
     ) -> Option<Vec<Choice<Self>>> {
+        let (strategy, state) = self.running(context.variant);
         let fleet = self.view(context);
         let numbered = queries.iter().zip(context.arrivals..);
         let rides = numbered.map(|(query, number)| {
             Ride::arriving(query.request, query.filter, number, context.now)
         });
         Some(decide::choices(rides, context, |rides| {
-            self.strategy().dispatch_jointly(&self.policy_state, fleet, rides, rng)
+            strategy.dispatch_jointly(state, fleet, rides, rng)
         }))
     }
 }
@@ -221,18 +232,18 @@ impl Queueing for Fleet {
         context: DecisionContext,
         rng: &mut Rng,
     ) -> Vec<Choice<Self>> {
+        let (strategy, state) = self.running(context.variant);
         decide::choices(
             waiting.iter().map(|one| Ride::waiting(one, context.now)),
             context,
-            |rides| {
-                self.strategy().dispatch_waiting(&self.policy_state, self.view(context), rides, rng)
-            },
+            |rides| strategy.dispatch_waiting(state, self.view(context), rides, rng),
         )
     }
 
     fn adviser(&self, waiting: &[Waiting<Self>], context: DecisionContext) -> Adviser {
         let pickups = waiting.iter().map(|one| one.query.request.trip.pickup).collect();
-        self.strategy().adviser(&self.policy_state, self.view(context), pickups)
+        let (strategy, state) = self.running(context.variant);
+        strategy.adviser(state, self.view(context), pickups)
     }
 
     fn learn_advice(&mut self, moves: &[Move]) {
@@ -301,7 +312,11 @@ impl Learning for Fleet {
     fn forget(&mut self) {
         self.model.rides = RideLog::default();
         self.model.drivers.movement = Movement::default();
-        self.policy_state = PolicyState::default();
+        for (_, state) in
+            control::all_mut((&self.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            *state = PolicyState::default();
+        }
     }
 
     fn track_settlement(
@@ -331,11 +346,11 @@ impl Planning for Fleet {
 
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
-        self.strategy().follows_guide()
+    fn follows_guide(&self, variant: Variant) -> bool {
+        self.running(variant).0.follows_guide()
     }
 
-    fn evidence(&self) -> Vec<u64> {
+    fn evidence(&self, _: Variant) -> Vec<u64> {
         let rounded = |count: u64| {
             let dropped_bits = (u64::BITS - count.leading_zeros()).saturating_sub(EVIDENCE_BITS);
             count >> dropped_bits << dropped_bits
@@ -346,16 +361,63 @@ impl Planning for Fleet {
     }
 
     fn has_drifted(&self, context: DecisionContext) -> bool {
-        let guide = self.policy_state.guide();
+        let guide = self.running(context.variant).1.guide();
         guide.is_some_and(|guide| guide.has_drifted(context.roster.active(), context.local()))
     }
 
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Guide> {
-        self.strategy().planner(self.view(context), rng)
+        self.running(context.variant).0.planner(self.view(context), rng)
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.install_guide(guide, &self.model.drivers, &self.spec.options);
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        if let Some((_, state)) = control::of_variant_mut(
+            variant,
+            (&self.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.install_guide(guide, &self.model.drivers, &self.spec.options);
+        }
+    }
+}
+
+impl Experimenting for Fleet {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    fn interference(_: &Spec) -> Interference {
+        Interference::Fading
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, _: u64) {
+        self.control = policy.map(|policy| Control { policy, state: PolicyState::default() });
+    }
+
+    /// `nearest` takes any driver who can serve the ride, so it is offered only the caller's.
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Choice<Self> {
+        let filter = query.filter.narrowed_to_ids(chosen.options(), context.roster);
+        let ride = Ride::arriving(query.request, &filter, context.arrivals, context.now);
+        let nearest = policy::strategy(&Policy::Nearest {});
+        ride.choice(
+            nearest.dispatch(&self.policy_state, self.view(context), ride.query, rng),
+            context,
+        )
+    }
+
+    fn appraise(explanation: &Explanation) -> Appraisal {
+        Appraisal { wait_seconds: Some(explanation.pickup_seconds), ..Appraisal::default() }
     }
 }
 
@@ -370,11 +432,14 @@ impl Reporting for Fleet {
 
     fn warnings(&self, settings: &Settings) -> Vec<String> {
         let timeout = report::timeout_warning(&self.spec, &self.model, settings);
-        timeout.into_iter().chain(self.strategy().warnings(&self.spec)).collect()
+        timeout
+            .into_iter()
+            .chain(policy::strategy(&self.spec.policy).warnings(&self.spec))
+            .collect()
     }
 
     fn is_falling_back(&self) -> bool {
-        self.follows_guide() && self.policy_state.guide().is_none()
+        self.follows_guide(Variant::Treatment) && self.policy_state.guide().is_none()
     }
 
     fn figures(&self, context: DecisionContext) -> Figures {
@@ -392,14 +457,14 @@ impl Reporting for Fleet {
 
 impl Serialize for Fleet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { spec, model, policy_state } = self;
-        stored::serialize(spec, model, policy_state, serializer)
+        let Self { spec, model, policy_state, control } = self;
+        stored::serialize(spec, model, policy_state, control, serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Fleet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (spec, model, policy_state) = stored::deserialize(deserializer)?;
-        Ok(Self { spec, model, policy_state })
+        let (spec, model, policy_state, control) = stored::deserialize(deserializer)?;
+        Ok(Self { spec, model, policy_state, control })
     }
 }

@@ -8,17 +8,22 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::model::Model;
 use super::model::drivers::{Drivers, Watch};
 use super::policy::PolicyState;
-use super::spec::Spec;
+use super::spec::{Policy, Spec};
 use crate::geo::Point;
+use crate::kinds::shared::control;
+
+type Control = control::Control<Policy, PolicyState>;
 
 /// The parameters are references for writing, and owned values for reading.
 #[derive(Serialize, Deserialize)]
-struct StoredFleet<Spec, Drivers, RideLog, Guide> {
+struct StoredFleet<Spec, Drivers, RideLog, Guide, Control> {
     spec: Spec,
     drivers: Drivers,
     #[serde(rename = "past")]
     rides: RideLog,
     guide: Option<Guide>,
+    #[serde(default = "Option::default")]
+    control: Option<Control>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,6 +48,7 @@ pub fn serialize<S: Serializer>(
     spec: &Spec,
     model: &Model,
     policy_state: &PolicyState,
+    control: &Option<Control>,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     let Model { drivers: Drivers { points, records, watch, movement, .. }, rides } = model;
@@ -50,15 +56,17 @@ pub fn serialize<S: Serializer>(
         |(driver, &point)| StoredPosition { point, cell: policy_state.driver_cell(driver) };
     let positions = points.iter().enumerate().map(position).collect();
     let drivers = StoredDrivers { positions, records, watch: *watch, movement };
-    StoredFleet { spec, drivers, rides, guide: policy_state.guide() }.serialize(serializer)
+    StoredFleet { spec, drivers, rides, guide: policy_state.guide(), control: control.as_ref() }
+        .serialize(serializer)
 }
 
 pub fn deserialize<'de, D: Deserializer<'de>>(
     deserializer: D,
-) -> Result<(Spec, Model, PolicyState), D::Error> {
-    let StoredFleet { spec, drivers, rides, guide } = StoredFleet::deserialize(deserializer)?;
+) -> Result<(Spec, Model, PolicyState, Option<Control>), D::Error> {
+    let StoredFleet { spec, drivers, rides, guide, control } =
+        StoredFleet::deserialize(deserializer)?;
     let StoredDrivers { positions, records, watch, movement } = drivers;
     let (points, cells) = positions.iter().map(|position| (position.point, position.cell)).unzip();
     let model = Model { drivers: Drivers::restore(&spec, points, records, watch, movement), rides };
-    Ok((spec, model, PolicyState::restore(guide, cells)))
+    Ok((spec, model, PolicyState::restore(guide, cells), control))
 }

@@ -7,7 +7,9 @@ use super::model::{EpochId, EpochTag, Model, OfferContext, Statistics};
 use super::policy::{EpochStart, PolicyState, Round, RoundPlan, Strategy};
 use super::solver::{Capacity, Edge, heaviest_first};
 use super::spec::Graph;
+use crate::learner::Variant;
 use crate::learner::kind::{DecisionContext, Pick, Reason};
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::Filter;
 
 /// The scale of the term that breaks ties in the backfill, as a share of the reward span.
@@ -44,6 +46,9 @@ pub struct ArrivalUpdate {
     pub epoch_start: Option<EpochStart>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub absent: Vec<usize>,
+    /// Whose decision it was.
+    #[serde(default, skip_serializing_if = "Variant::is_treatment")]
+    pub variant: Variant,
 }
 
 pub struct DecidedRound {
@@ -74,8 +79,7 @@ pub fn decide(
     filter: &Filter,
     context: DecisionContext,
 ) -> DecidedRound {
-    let is_open = |option: usize| !context.roster.at(option).1.paused && filter.allows(option);
-    let mut capacity = graph.capacity(attendance.to_vec(), is_open);
+    let mut capacity = capacity_of_round(graph, attendance, filter, context);
     let has_alternatives = capacity.options.iter().filter(|&&left| left > 0).count() > 1;
     let RoundPlan { matching, is_complete, epoch, epoch_start } =
         strategy.plan_round(state, &Round { graph, model, capacity: &capacity });
@@ -95,6 +99,52 @@ pub fn decide(
         offered.extend(capacity.fill(&graph.edges, order));
     }
 
+    let mut round = round_of(offered, model, graph, attendance, context.variant);
+    if is_held_back {
+        round.picks = round.picks.map_err(|_| Reason::HeldBack);
+    }
+    round.feedback_context.generation = state.epochs.generation;
+    if let Some(epoch) = epoch {
+        round.feedback_context.epoch = epoch;
+        round.feedback_context.epoch_assignments = from_plan;
+    }
+    round.update.epoch_start = epoch_start;
+    round
+}
+
+/// Makes those of the caller's offers that fit the round, in the order in which they are given.
+pub fn follow(
+    chosen: &Allocation,
+    model: &Model,
+    graph: &Graph,
+    attendance: &[bool],
+    filter: &Filter,
+    context: DecisionContext,
+) -> DecidedRound {
+    let wanted =
+        chosen.pairs().into_iter().filter_map(|(agent, option)| graph.find_edge(agent?, option));
+    let offered = capacity_of_round(graph, attendance, filter, context).fill(&graph.edges, wanted);
+    round_of(offered, model, graph, attendance, context.variant)
+}
+
+fn capacity_of_round(
+    graph: &Graph,
+    attendance: &[bool],
+    filter: &Filter,
+    context: DecisionContext,
+) -> Capacity {
+    let is_open = |option: usize| !context.roster.at(option).1.paused && filter.allows(option);
+    graph.capacity(attendance.to_vec(), is_open)
+}
+
+/// The round in which these edges are offered, as part of no epoch.
+fn round_of(
+    offered: Vec<usize>,
+    model: &Model,
+    graph: &Graph,
+    attendance: &[bool],
+    variant: Variant,
+) -> DecidedRound {
     let run_position =
         |&edge: &usize| model.statistics.next_position(edge, graph.edges[edge].agent);
     let run_positions: Vec<u32> = offered.iter().map(run_position).collect();
@@ -103,18 +153,19 @@ pub fn decide(
         ..Pick::new(graph.edges[edge].option, 1.0, Explanation { run })
     };
     let picks = if offered.is_empty() {
-        Err(if is_held_back { Reason::HeldBack } else { Reason::NoneAvailable })
+        Err(Reason::NoneAvailable)
     } else {
         Ok(offered.iter().zip(&run_positions).map(pick).collect())
     };
     let feedback_context = FeedbackContext {
-        generation: state.epochs.generation,
-        epoch: epoch.unwrap_or_default(),
-        epoch_assignments: if epoch.is_some() { from_plan } else { 0 },
+        generation: 0,
+        epoch: EpochId::default(),
+        epoch_assignments: 0,
         run_positions,
     };
     let absent = (0..attendance.len()).filter(|&agent| !attendance[agent]).collect();
-    DecidedRound { picks, feedback_context, update: ArrivalUpdate { offered, epoch_start, absent } }
+    let update = ArrivalUpdate { offered, epoch_start: None, absent, variant };
+    DecidedRound { picks, feedback_context, update }
 }
 
 /// A plan to offer nothing would never learn that it is wrong. So after a pause that grows with the

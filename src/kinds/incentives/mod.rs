@@ -27,43 +27,71 @@ use serde_json::Value;
 
 use self::decide::{ArrivalUpdate, DecidedRound, Explanation, FeedbackContext};
 use self::guide::Guide;
-use self::model::{HISTORY_COLUMNS, History, Model};
+use self::model::{HISTORY_COLUMNS, History, Model, RewardUpdate};
 use self::policy::{PolicyState, with_strategy};
 use self::spec::{Arrival, Feedback, Graph, Incentive, Policy, Spec};
+use super::shared::control::{self, Control};
 use super::shared::edges;
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
-    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Choice, Deciding, DecisionContext, Experimenting, Figures, Interference, Kind,
+    Learning, ObjectiveSpan, Options, Planner, Planning, Query, Queueing, ReadHistory, Reporting,
+    Settlement,
 };
 use crate::learner::ledger::budgets::BudgetTerms;
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::Settings;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Incentives {
     graph: Graph,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 stored_layout! {
-    fields: [graph, learnt, held, epochs, guide],
+    fields: [graph, learnt, held, epochs, guide, #[serde(default)] control],
     Incentives {
         graph,
         model: Model { statistics: learnt, held_reports: held },
         policy_state: PolicyState { epochs, guide },
+        control,
     }
 }
 
 impl Incentives {
     fn policy(&self) -> Policy {
         self.graph.spec.policy
+    }
+
+    fn running(&self, variant: Variant) -> (&Policy, &PolicyState) {
+        control::of_variant(variant, (&self.graph.spec.policy, &self.policy_state), &self.control)
+    }
+}
+
+/// Shows a reward to every policy, each of which takes only those of its own epochs.
+fn observer<'a>(
+    own: &'a mut PolicyState,
+    control: &'a mut Option<Control<Policy, PolicyState>>,
+) -> impl FnMut(RewardUpdate) + 'a {
+    move |reward| {
+        own.observe(reward);
+        if let Some(control) = control {
+            control.state.observe(reward);
+        }
+    }
+}
+
+impl From<DecidedRound> for Choice<Incentives> {
+    fn from(DecidedRound { picks, feedback_context, update }: DecidedRound) -> Self {
+        Self { picks, feedback_context, update }
     }
 }
 
@@ -94,7 +122,12 @@ impl Options for Incentives {
 
     fn new(spec: Spec) -> Self {
         let graph = Graph::from(Arc::new(spec));
-        Self { model: Model::new(&graph), policy_state: PolicyState::new(&graph), graph }
+        Self {
+            model: Model::new(&graph),
+            policy_state: PolicyState::new(&graph),
+            control: None,
+            graph,
+        }
     }
 
     fn spec(&self) -> &Spec {
@@ -115,7 +148,11 @@ impl Options for Incentives {
         let graph = Graph::from(Arc::new(spec));
         let edges = self.graph.edges_in(&graph);
         self.model.statistics.reindex(&self.graph.agents_in(&graph), &edges);
-        self.policy_state.reindex(&edges, &graph);
+        for (_, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.reindex(&edges, &graph);
+        }
         if new_style != old_style {
             self.policy_state.epochs.restart(graph.edges.len());
         }
@@ -162,13 +199,12 @@ impl Deciding for Incentives {
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, _: &mut Rng) -> Choice<Self> {
-        let Self { graph, model, policy_state } = self;
+        let (&policy, state) = self.running(context.variant);
         let Query { request, filter } = query;
-        let DecidedRound { picks, feedback_context, update } =
-            with_strategy(self.policy(), |strategy| {
-                decide::decide(strategy, policy_state, model, graph, request, filter, context)
-            });
-        Choice { picks, feedback_context, update }
+        with_strategy(policy, |strategy| {
+            decide::decide(strategy, state, &self.model, &self.graph, request, filter, context)
+                .into()
+        })
     }
 }
 
@@ -179,11 +215,14 @@ impl Learning for Incentives {
     type History = History;
 
     fn learn_arrival(&mut self, update: ArrivalUpdate, at: Time, _: &Zone) {
-        let policy = self.policy();
-        let Self { graph, model, policy_state } = self;
-        let ArrivalUpdate { offered, epoch_start, absent } = update;
-        model.learn_round(graph, &offered, &absent, at, &mut |reward| policy_state.observe(reward));
+        let Self { graph, model, policy_state, control } = self;
+        let ArrivalUpdate { offered, epoch_start, absent, variant } = update;
+        model.learn_round(graph, &offered, &absent, at, &mut observer(policy_state, control));
 
+        let own = (&graph.spec.policy, policy_state);
+        let Some((&policy, policy_state)) = control::of_variant_mut(variant, own, control) else {
+            return;
+        };
         if let Some(start) = epoch_start {
             policy_state.epochs.begin(start);
         }
@@ -206,7 +245,7 @@ impl Learning for Incentives {
         settlement: Settlement<Feedback>,
     ) {
         let offer = round.offer(settlement.index);
-        let mut observer = |reward| self.policy_state.observe(reward);
+        let mut observer = observer(&mut self.policy_state, &mut self.control);
         self.model.learn_settlement(&self.graph, option, offer, &settlement, &mut observer);
     }
 
@@ -216,7 +255,7 @@ impl Learning for Incentives {
         option: &str,
         amendment: Amendment<Feedback>,
     ) {
-        let mut observer = |reward| self.policy_state.observe(reward);
+        let mut observer = observer(&mut self.policy_state, &mut self.control);
         self.model.learn_amendment(
             &self.graph,
             option,
@@ -241,33 +280,81 @@ impl Learning for Incentives {
     fn forget(&mut self) {
         self.model.statistics.forget_rewards();
         self.model.held_reports.clear();
-        self.policy_state.epochs.restart(self.graph.edges.len());
-        self.policy_state.guide = None;
+        for (_, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.epochs.restart(self.graph.edges.len());
+            state.guide = None;
+        }
     }
 }
 
 impl Planning for Incentives {
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
-        with_strategy(self.policy(), |strategy| strategy.follows_guide())
+    fn follows_guide(&self, variant: Variant) -> bool {
+        with_strategy(*self.running(variant).0, |strategy| strategy.follows_guide())
     }
 
-    fn evidence(&self) -> Vec<u64> {
-        with_strategy(self.policy(), |strategy| strategy.evidence(&self.model))
+    fn evidence(&self, variant: Variant) -> Vec<u64> {
+        with_strategy(*self.running(variant).0, |strategy| strategy.evidence(&self.model))
     }
 
     fn has_drifted(&self, context: DecisionContext) -> bool {
-        self.policy_state.guide.as_ref().is_some_and(|guide| context.arrivals >= guide.lasts_until)
+        let guide = self.running(context.variant).1.guide.as_ref();
+        guide.is_some_and(|guide| context.arrivals >= guide.lasts_until)
     }
 
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Guide> {
-        let weight = with_strategy(self.policy(), |strategy| strategy.guide_weight());
+        let weight =
+            with_strategy(*self.running(context.variant).0, |strategy| strategy.guide_weight());
         Guide::planner(weight, &self.model.statistics, &self.graph, context, rng)
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.install_guide(guide, &self.graph);
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        if let Some((_, state)) = control::of_variant_mut(
+            variant,
+            (&self.graph.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.install_guide(guide, &self.graph);
+        }
+    }
+}
+
+impl Experimenting for Incentives {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    /// What an offer earns depends on the offers before it.
+    fn interference(_: &Spec) -> Interference {
+        Interference::Fading
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, arrivals: u64) {
+        self.control = policy.map(|policy| {
+            let mut state = PolicyState::new(&self.graph);
+            state.epochs.generation = control::first_generation(arrivals);
+            Control { policy, state }
+        });
+    }
+
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        _: &mut Rng,
+    ) -> Choice<Self> {
+        decide::follow(chosen, &self.model, &self.graph, query.request, query.filter, context)
+            .into()
     }
 }
 
@@ -285,12 +372,12 @@ impl Reporting for Incentives {
     }
 
     fn is_falling_back(&self) -> bool {
-        self.follows_guide() && self.policy_state.guide.is_none()
+        self.follows_guide(Variant::Treatment) && self.policy_state.guide.is_none()
     }
 
     fn figures(&self, context: DecisionContext) -> Figures {
         let mut noticed = self.model.statistics.noticed();
-        if self.follows_guide() && context.roster.active() > 0 {
+        if self.follows_guide(Variant::Treatment) && context.roster.active() > 0 {
             noticed.extend(report::holding_back(&self.policy_state, &self.model));
         }
         // The objective covers one round.

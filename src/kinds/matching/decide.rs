@@ -9,6 +9,7 @@ use super::policy::situation::Situation;
 use super::policy::with_strategy;
 use super::spec::Policy;
 use crate::kinds::shared::live_weights::Request;
+use crate::learner::Variant;
 use crate::learner::kind::{Pick, Reason};
 use crate::learner::ledger::roster::Filter;
 use crate::learner::random::Rng;
@@ -43,7 +44,7 @@ pub struct FeedbackContext {
     pub attempt: Option<PlanAttempt>,
 }
 
-/// What an arrival changes at once. The first three fields are for the model, and the last two for
+/// What an arrival changes at once. The first three fields are for the model, and the others for
 /// the state of the policy that decided.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ArrivalUpdate {
@@ -57,6 +58,9 @@ pub struct ArrivalUpdate {
     pub attempt: Option<PlanAttempt>,
     #[serde(rename = "ranking_salt", default, skip_serializing_if = "Option::is_none")]
     pub ranking_seed: Option<u64>,
+    /// Whose decision it was.
+    #[serde(default, skip_serializing_if = "Variant::is_treatment")]
+    pub variant: Variant,
 }
 
 /// Lists an arrival's candidates, and lets the policy choose among them.
@@ -107,6 +111,7 @@ impl Decided {
                 contribution,
                 attempt,
                 ranking_seed,
+                variant: situation.context.variant,
             },
         }
     }

@@ -36,6 +36,7 @@ use self::policy::state::PolicyState;
 use self::policy::with_strategy;
 use self::spec::graph::Graph;
 use self::spec::{Arrival, Feedback, Policy, Spec, SupplyWithEdges};
+use super::shared::control::{self, Control};
 use super::shared::edges;
 use super::shared::live_weights::Request;
 use super::shared::stored_layout::stored_layout;
@@ -43,27 +44,31 @@ use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Cause, Choice, Deciding, DecisionContext, Figures, Kind, Learning, Options, Planner, Planning,
-    Query, Queueing, ReadHistory, Reporting, Settlement, Stock,
+    Appraisal, Cause, Choice, Deciding, DecisionContext, Experimenting, Figures, Interference,
+    Kind, Learning, Options, Planner, Planning, Query, Queueing, ReadHistory, Reporting,
+    Settlement, Stock,
 };
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::Settings;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Matching {
     graph: Graph,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 stored_layout! {
-    fields: [graph, demand, season, earned, progress, guide, has_expired],
+    fields: [graph, demand, season, earned, progress, guide, has_expired, #[serde(default)] control],
     Matching {
         graph,
         model: Model { demand, period: season, objective: earned },
         policy_state: PolicyState { progress, guide, has_expired },
+        control,
     }
 }
 
@@ -72,10 +77,14 @@ impl Matching {
         self.graph.spec.policy
     }
 
+    fn running(&self, variant: Variant) -> (&Policy, &PolicyState) {
+        control::of_variant(variant, (&self.graph.spec.policy, &self.policy_state), &self.control)
+    }
+
     fn situation<'a>(&'a self, context: DecisionContext<'a>) -> Situation<'a> {
         Situation {
-            state: &self.policy_state,
-            follows_guide: self.follows_guide(),
+            state: self.running(context.variant).1,
+            follows_guide: self.follows_guide(context.variant),
             model: &self.model,
             graph: &self.graph,
             context,
@@ -84,9 +93,9 @@ impl Matching {
 }
 
 /// Adds the policy's own checks, which rely on the rest of the spec being valid.
-fn check_policy(spec: &Spec, check: &mut Check) {
+fn check_policy(policy: Policy, spec: &Spec, check: &mut Check) {
     if check.is_clean() {
-        with_strategy(spec.policy, |strategy| strategy.check(spec.policy.name(), spec, check));
+        with_strategy(policy, |strategy| strategy.check(policy.name(), spec, check));
     }
 }
 
@@ -106,7 +115,7 @@ impl Options for Matching {
 
     fn check_spec(spec: &Spec, check: &mut Check) {
         spec.check(check);
-        check_policy(spec, check);
+        check_policy(spec.policy, spec, check);
     }
 
     fn limits_in_spec(spec: &Spec) -> impl Iterator<Item = OptionLimits<'_>> {
@@ -117,7 +126,12 @@ impl Options for Matching {
 
     fn new(spec: Spec) -> Self {
         let graph = Graph::from(Arc::new(spec));
-        Self { model: Model::new(&graph), policy_state: PolicyState::default(), graph }
+        Self {
+            model: Model::new(&graph),
+            policy_state: PolicyState::default(),
+            control: None,
+            graph,
+        }
     }
 
     fn spec(&self) -> &Spec {
@@ -133,7 +147,11 @@ impl Options for Matching {
     fn configure(&mut self, spec: Spec) {
         let old = std::mem::replace(&mut self.graph, Arc::new(spec).into());
         self.model.carry_over(&old, &self.graph);
-        self.policy_state.carry_over(self.policy(), &self.graph);
+        for (&policy, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.carry_over(policy, &self.graph);
+        }
     }
 
     fn reconcile(&mut self, context: DecisionContext) {
@@ -143,7 +161,9 @@ impl Options for Matching {
     fn check_option(&self, option: &SupplyWithEdges, check: &mut Check) {
         let changed = self.spec().with_option(option);
         changed.check_option(option, check);
-        check_policy(&changed, check);
+        for &policy in std::iter::once(&changed.policy).chain(self.control()) {
+            check_policy(policy, &changed, check);
+        }
     }
 
     fn limits_of<'a>(&self, option: &'a SupplyWithEdges) -> OptionLimits<'a> {
@@ -175,8 +195,8 @@ impl Deciding for Matching {
     }
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
-        let situation = self.situation(context);
-        decide::decide(self.policy(), situation, query.request, query.filter, rng).into()
+        let (&policy, _) = self.running(context.variant);
+        decide::decide(policy, self.situation(context), query.request, query.filter, rng).into()
     }
 
     fn decide_jointly(
@@ -186,8 +206,8 @@ impl Deciding for Matching {
         rng: &mut Rng,
     ) -> Option<Vec<Choice<Self>>> {
         let queries: Vec<_> = queries.iter().map(|query| (query.request, query.filter)).collect();
-        let decisions =
-            joint::decide_jointly(self.policy(), self.situation(context), &queries, rng);
+        let (&policy, _) = self.running(context.variant);
+        let decisions = joint::decide_jointly(policy, self.situation(context), &queries, rng);
         Some(decisions.into_iter().map(Choice::from).collect())
     }
 }
@@ -199,11 +219,23 @@ impl Learning for Matching {
     type History = History;
 
     fn learn_arrival(&mut self, update: ArrivalUpdate, at: Time, zone: &Zone) {
-        let ArrivalUpdate { arrival_type, live_weights, contribution, attempt, ranking_seed } =
-            update;
+        let ArrivalUpdate {
+            arrival_type,
+            live_weights,
+            contribution,
+            attempt,
+            ranking_seed,
+            variant,
+        } = update;
         let observation = Observation { arrival_type, live_weights, contribution };
         self.model.learn_arrival(&self.graph, observation, at, zone);
-        self.policy_state.observe_decision(attempt, ranking_seed);
+        if let Some((_, state)) = control::of_variant_mut(
+            variant,
+            (&self.graph.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.observe_decision(attempt, ranking_seed);
+        }
     }
 
     fn default_reward(&self, decision: &FeedbackContext) -> f64 {
@@ -221,7 +253,13 @@ impl Learning for Matching {
         let is_cancelled = matches!(settlement.cause, Cause::Cancelled { .. });
         if is_cancelled && decision.period == self.model.period.number {
             self.model.learn_cancellation(decision.contribution.as_ref());
-            self.policy_state.observe_cancellation(decision.attempt);
+            // Only the policy whose plan the attempt names will take it for its own.
+            for (_, state) in control::all_mut(
+                (&self.graph.spec.policy, &mut self.policy_state),
+                &mut self.control,
+            ) {
+                state.observe_cancellation(decision.attempt);
+            }
         }
     }
 
@@ -239,7 +277,11 @@ impl Learning for Matching {
 
     fn forget(&mut self) {
         self.model.demand = Demand::new(&self.graph);
-        self.policy_state.drop_guide();
+        for (_, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.drop_guide();
+        }
     }
 
     /// A settlement teaches this kind nothing in any case.
@@ -253,18 +295,26 @@ impl Learning for Matching {
     }
 
     fn next_tick(&self) -> Option<Time> {
-        let guide_expires_at = self.policy_state.expires_at().filter(|_| self.follows_guide());
-        self.model.period.ends_at.into_iter().chain(guide_expires_at).min()
+        let followed = Variant::BOTH.into_iter().filter(|&variant| self.follows_guide(variant));
+        let expiries = followed.filter_map(|variant| self.running(variant).1.expires_at());
+        expiries.chain(self.model.period.ends_at).min()
     }
 
     /// A tick comes when the guide's time or the period runs out, and either expires the guide.
     fn tick(&mut self, now: Time, _: &Zone) -> Stock {
-        self.policy_state.has_expired = true;
-        if !self.model.period.has_ended(now) {
+        let has_ended = self.model.period.has_ended(now);
+        for (_, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            state.has_expired |= has_ended || state.expires_at().is_some_and(|end| end <= now);
+            if has_ended {
+                state.start_next_period();
+            }
+        }
+        if !has_ended {
             return Stock::Unchanged;
         }
         self.model.start_next_period(&self.graph);
-        self.policy_state.start_next_period();
         Stock::Refilled
     }
 
@@ -276,28 +326,80 @@ impl Learning for Matching {
 impl Planning for Matching {
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
-        with_strategy(self.policy(), |strategy| strategy.follows_guide())
+    fn follows_guide(&self, variant: Variant) -> bool {
+        with_strategy(*self.running(variant).0, |strategy| strategy.follows_guide())
     }
 
-    fn evidence(&self) -> Vec<u64> {
-        with_strategy(self.policy(), |strategy| strategy.evidence(&self.model, self.spec()))
+    fn evidence(&self, variant: Variant) -> Vec<u64> {
+        with_strategy(*self.running(variant).0, |strategy| {
+            strategy.evidence(&self.model, self.spec())
+        })
     }
 
-    fn has_drifted(&self, _: DecisionContext) -> bool {
-        self.policy_state.needs_new_guide(&self.model)
+    fn has_drifted(&self, context: DecisionContext) -> bool {
+        self.running(context.variant).1.needs_new_guide(&self.model)
     }
 
     fn planner(&self, context: DecisionContext, mut rng: Rng) -> Planner<Guide> {
-        let policy = self.policy();
+        let (&policy, _) = self.running(context.variant);
         let inputs = PlanningInputs::new(policy, &self.model, &self.graph, context);
         Box::new(move |stop| {
             with_strategy(policy, |strategy| strategy.plan(&inputs, &mut rng, stop))
         })
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.install_guide(guide, self.policy(), &self.graph);
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        if let Some((&policy, state)) = control::of_variant_mut(
+            variant,
+            (&self.graph.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.install_guide(guide, policy, &self.graph);
+        }
+    }
+}
+
+impl Experimenting for Matching {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    fn interference(spec: &Spec) -> Interference {
+        match spec.period {
+            period @ Some(_) => Interference::WithinCycle { name: "period", period },
+            None => Interference::Lasting("without a `period` the stock is never refilled"),
+        }
+    }
+
+    fn cycle(&self) -> u64 {
+        self.model.period.number
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, _: u64) {
+        self.control = policy.map(|policy| Control { policy, state: PolicyState::default() });
+    }
+
+    /// `greedy` takes any option that adds something, so it is offered only the caller's.
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Choice<Self> {
+        let filter = query.filter.narrowed_to_ids(chosen.options(), context.roster);
+        let situation = Situation { follows_guide: false, ..self.situation(context) };
+        decide::decide(Policy::Greedy {}, situation, query.request, &filter, rng).into()
+    }
+
+    fn appraise(explanation: &Explanation) -> Appraisal {
+        Appraisal { unreported_reward: explanation.gain, ..Appraisal::default() }
     }
 }
 
@@ -320,7 +422,7 @@ impl Reporting for Matching {
     }
 
     fn is_falling_back(&self) -> bool {
-        self.follows_guide() && self.policy_state.guide.is_none()
+        self.follows_guide(Variant::Treatment) && self.policy_state.guide.is_none()
     }
 
     fn figures(&self, context: DecisionContext) -> Figures {

@@ -8,6 +8,7 @@ use super::model::Model;
 use super::policy::{Placement, Round, Strategy};
 use super::spec::{Request, Spec};
 use crate::learner::kind::{DecisionContext, Pick, Reason};
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{Filter, Roster};
 use crate::learner::random::Rng;
 use crate::solve::graph::placement::ZoneCost;
@@ -44,6 +45,23 @@ pub fn decide(
     };
     let picks: Vec<_> =
         strategy.place(&round, rng).into_iter().enumerate().filter_map(pick).collect();
+    if picks.is_empty() { Err(Reason::NoneAvailable) } else { Ok(picks) }
+}
+
+/// Sends each agent where the caller has chosen, if that zone is open and within the agent's reach.
+pub fn follow(
+    chosen: &Allocation,
+    request: &Request,
+    filter: &Filter,
+    roster: &Roster,
+) -> Result<Vec<Pick<Explanation>>, Reason> {
+    let costs = costs_of_open_zones(&request.costs, roster, filter);
+    let pick = |(agent, costs): (&String, &Vec<ZoneCost>)| {
+        let zone = roster.index_of(chosen.option_of(agent)?)?;
+        let cost = costs.iter().find(|to| to.zone == zone)?.cost;
+        Some(Pick { agent: Some(agent.clone()), ..Pick::new(zone, 1.0, Explanation { cost }) })
+    };
+    let picks: Vec<_> = request.agents.iter().zip(costs.iter()).filter_map(pick).collect();
     if picks.is_empty() { Err(Reason::NoneAvailable) } else { Ok(picks) }
 }
 

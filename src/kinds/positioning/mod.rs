@@ -25,34 +25,43 @@ use self::guide::Guide;
 use self::model::Model;
 use self::model::history::{HISTORY_COLUMNS, History};
 use self::policy::PolicyState;
-use self::spec::{Arrival, Feedback, OptionSpec, Request, Spec};
+use self::spec::{Arrival, Feedback, OptionSpec, Policy, Request, Spec};
+use super::shared::control::{self, Control};
 use super::shared::stored_layout::stored_layout;
 use crate::input::check::Check;
 use crate::input::fields::Object;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Amendment, Choice, Deciding, DecisionContext, Figures, Kind, Learning, ObjectiveSpan, Options,
-    Planner, Planning, Query, Queueing, ReadHistory, Reporting, Settlement,
+    Amendment, Appraisal, Choice, Deciding, DecisionContext, Experimenting, Figures, Interference,
+    Kind, Learning, ObjectiveSpan, Options, Pick, Planner, Planning, Query, Queueing, ReadHistory,
+    Reason, Reporting, Settlement,
 };
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::Settings;
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Positioning {
     spec: Spec,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 stored_layout! {
-    fields: [spec, learnt, guide],
-    Positioning { spec, model: learnt, policy_state: PolicyState { guide } }
+    fields: [spec, learnt, guide, #[serde(default)] control],
+    Positioning { spec, model: learnt, policy_state: PolicyState { guide }, control }
 }
 
 fn hard_limits(option: &OptionSpec) -> OptionLimits<'_> {
     OptionLimits::unlimited(&option.id, option.paused)
+}
+
+fn choice(request: &Request, picks: Result<Vec<Pick<Explanation>>, Reason>) -> Choice<Positioning> {
+    let feedback_context = FeedbackContext { arrival_type: request.arrival_type.clone() };
+    Choice { picks, feedback_context, update: request.agents.len() }
 }
 
 impl Kind for Positioning {
@@ -74,7 +83,7 @@ impl Options for Positioning {
     fn new(spec: Spec) -> Self {
         let mut model = Model::default();
         model.configure(&spec);
-        Self { spec, model, policy_state: PolicyState::default() }
+        Self { spec, model, policy_state: PolicyState::default(), control: None }
     }
 
     fn spec(&self) -> &Spec {
@@ -133,12 +142,16 @@ impl Deciding for Positioning {
 
     fn decide(&self, query: Query<Self>, context: DecisionContext, rng: &mut Rng) -> Choice<Self> {
         let Query { request, filter } = query;
-        let strategy = policy::strategy(self.spec.policy);
-        Choice {
-            picks: decide::decide(strategy, &self.model, &self.spec, request, filter, context, rng),
-            feedback_context: FeedbackContext { arrival_type: request.arrival_type.clone() },
-            update: request.agents.len(),
-        }
+        let (&policy, _) = control::of_variant(
+            context.variant,
+            (&self.spec.policy, &self.policy_state),
+            &self.control,
+        );
+        let strategy = policy::strategy(policy);
+        choice(
+            request,
+            decide::decide(strategy, &self.model, &self.spec, request, filter, context, rng),
+        )
     }
 }
 
@@ -203,11 +216,11 @@ impl Learning for Positioning {
 impl Planning for Positioning {
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
+    fn follows_guide(&self, _: Variant) -> bool {
         false
     }
 
-    fn evidence(&self) -> Vec<u64> {
+    fn evidence(&self, _: Variant) -> Vec<u64> {
         vec![self.model.observations]
     }
 
@@ -219,8 +232,43 @@ impl Planning for Positioning {
         Guide::planner(&self.model, &self.spec, context)
     }
 
-    fn install_guide(&mut self, guide: Guide) {
+    fn install_guide(&mut self, _: Variant, guide: Guide) {
         self.policy_state.guide = guide;
+    }
+}
+
+impl Experimenting for Positioning {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    /// Where agents were sent in one round is where they start from in the next.
+    fn interference(_: &Spec) -> Interference {
+        Interference::Fading
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, _: u64) {
+        self.control = policy.map(|policy| Control { policy, state: PolicyState::default() });
+    }
+
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        _: &mut Rng,
+    ) -> Choice<Self> {
+        choice(query.request, decide::follow(chosen, query.request, query.filter, context.roster))
+    }
+
+    fn appraise(explanation: &Explanation) -> Appraisal {
+        Appraisal { cost: explanation.cost, ..Appraisal::default() }
     }
 }
 

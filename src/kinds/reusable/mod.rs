@@ -36,6 +36,7 @@ use self::policy::PolicyState;
 use self::solver::occupancy::OccupancyLp;
 pub use self::spec::Busy;
 use self::spec::{Arrival, Feedback, Graph, Policy, ResourceWithEdges, Spec, checks};
+use super::shared::control::{self, Control};
 use super::shared::edges;
 use super::shared::live_weights::{self, Request};
 use super::shared::stored_layout::stored_layout;
@@ -44,19 +45,22 @@ use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
 use crate::input::table::{Table, TableError};
 use crate::learner::kind::{
-    Choice, Deciding, DecisionContext, Hold, Kind, Learning, Options, Patience, Planner, Planning,
-    Query, Queueing, ReadHistory, Reporting, Settlement, Waiting, details,
+    Appraisal, Choice, Deciding, DecisionContext, Experimenting, Hold, Interference, Kind,
+    Learning, Options, Patience, Planner, Planning, Query, Queueing, ReadHistory, Reporting,
+    Settlement, Waiting, details,
 };
+use crate::learner::ledger::enrolment::Allocation;
 use crate::learner::ledger::roster::{OptionLimits, Roster};
 use crate::learner::random::Rng;
 use crate::learner::settings::{Settings, SharedSpec};
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 #[derive(Debug)]
 pub struct Reusable {
     graph: Graph,
     model: Model,
     policy_state: PolicyState,
+    control: Option<Control<Policy, PolicyState>>,
 }
 
 /// An arrival that has been checked.
@@ -67,8 +71,8 @@ pub struct JobRequest {
 }
 
 stored_layout! {
-    fields: [graph, learnt, guide],
-    Reusable { graph, model: learnt, policy_state: PolicyState { guide } }
+    fields: [graph, learnt, guide, #[serde(default)] control],
+    Reusable { graph, model: learnt, policy_state: PolicyState { guide }, control }
 }
 
 /// LP 4.1 for a valid spec that gives all its rates and busy times. Solved directly, it is the
@@ -90,9 +94,13 @@ impl Reusable {
         self.graph.spec.policy
     }
 
+    fn running(&self, variant: Variant) -> (&Policy, &PolicyState) {
+        control::of_variant(variant, (&self.graph.spec.policy, &self.policy_state), &self.control)
+    }
+
     fn decider<'a>(&'a self, context: DecisionContext<'a>) -> Decider<'a> {
-        let Self { graph, model, policy_state } = self;
-        Decider { policy: self.policy(), policy_state, model, graph, context }
+        let (&policy, policy_state) = self.running(context.variant);
+        Decider { policy, policy_state, model: &self.model, graph: &self.graph, context }
     }
 
     fn choose_jointly(
@@ -156,7 +164,7 @@ impl Options for Reusable {
 
     fn new(spec: Spec) -> Self {
         let graph = Arc::new(spec).into();
-        Self { graph, model: Model::default(), policy_state: PolicyState::default() }
+        Self { graph, model: Model::default(), policy_state: PolicyState::default(), control: None }
     }
 
     fn spec(&self) -> &Spec {
@@ -313,7 +321,11 @@ impl Learning for Reusable {
 
     fn forget(&mut self) {
         self.model = Model::default();
-        self.policy_state = PolicyState::default();
+        for (_, state) in
+            control::all_mut((&self.graph.spec.policy, &mut self.policy_state), &mut self.control)
+        {
+            *state = PolicyState::default();
+        }
     }
 
     fn shift_local_time(&mut self, seconds: i32) {
@@ -324,28 +336,76 @@ impl Learning for Reusable {
 impl Planning for Reusable {
     type Guide = Guide;
 
-    fn follows_guide(&self) -> bool {
-        policy::needs_guide(self.policy())
+    fn follows_guide(&self, variant: Variant) -> bool {
+        policy::needs_guide(*self.running(variant).0)
     }
 
-    fn evidence(&self) -> Vec<u64> {
-        policy::evidence(self.policy(), &self.graph, &self.model)
+    fn evidence(&self, variant: Variant) -> Vec<u64> {
+        policy::evidence(*self.running(variant).0, &self.graph, &self.model)
     }
 
-    fn has_drifted(&self, _: DecisionContext) -> bool {
-        self.policy_state.has_drifted(&self.model)
+    fn has_drifted(&self, context: DecisionContext) -> bool {
+        self.running(context.variant).1.has_drifted(&self.model)
     }
 
     fn planner(&self, context: DecisionContext, mut rng: Rng) -> Planner<Guide> {
-        let policy = self.policy();
+        let (&policy, _) = self.running(context.variant);
         let graph = self.graph.clone();
         let model = self.model.clone();
         let units = units_in_service(context.roster);
         Box::new(move |stop| policy::compute_guide(policy, &graph, &model, &units, &mut rng, stop))
     }
 
-    fn install_guide(&mut self, guide: Guide) {
-        self.policy_state.guide = Some(guide);
+    fn install_guide(&mut self, variant: Variant, guide: Guide) {
+        if let Some((_, state)) = control::of_variant_mut(
+            variant,
+            (&self.graph.spec.policy, &mut self.policy_state),
+            &mut self.control,
+        ) {
+            state.guide = Some(guide);
+        }
+    }
+}
+
+impl Experimenting for Reusable {
+    type Policy = Policy;
+
+    fn policy_in(spec: &mut Spec) -> &mut Policy {
+        &mut spec.policy
+    }
+
+    fn interference(_: &Spec) -> Interference {
+        Interference::Fading
+    }
+
+    fn control(&self) -> Option<&Policy> {
+        self.control.as_ref().map(|control| &control.policy)
+    }
+
+    fn set_control(&mut self, policy: Option<Policy>, _: u64) {
+        self.control = policy.map(|policy| Control { policy, state: PolicyState::default() });
+    }
+
+    /// `greedy` takes any option that can serve the arrival, so it is offered only the caller's.
+    fn follow_caller(
+        &self,
+        query: Query<Self>,
+        chosen: &Allocation,
+        context: DecisionContext,
+        rng: &mut Rng,
+    ) -> Choice<Self> {
+        let filter = query.filter.narrowed_to_ids(chosen.options(), context.roster);
+        let greedy = Decider { policy: Policy::Greedy {}, ..self.decider(context) };
+        self.choice(
+            &query.request.job,
+            greedy.decide(&query.request.job, &filter, rng),
+            context.roster,
+            rng,
+        )
+    }
+
+    fn appraise(_: &Explanation) -> Appraisal {
+        Appraisal { wait_seconds: Some(0.0), ..Appraisal::default() }
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod arrival_types;
 pub mod change_detection;
+pub mod control;
 pub mod edges;
 pub mod live_weights;
 pub mod outliers;

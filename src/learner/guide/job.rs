@@ -22,6 +22,13 @@ pub struct GuideResult {
     pub(in crate::learner) outcome: Result<(Box<dyn Any + Send>, f64), String>,
 }
 
+impl GuideResult {
+    /// Whether it is for the learner's own policy, and not for an experiment's control.
+    pub fn is_own(&self) -> bool {
+        self.basis.variant.is_treatment()
+    }
+}
+
 impl GuideJob {
     #[cfg(test)]
     pub fn never_ending(self) -> Self {

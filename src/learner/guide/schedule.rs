@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::summary::{GuideStatus, GuideSummary};
-use crate::learner::Time;
+use crate::learner::{Time, Variant};
 
 /// The doubling schedule: a guide is due early once the number of observations is twice what the
 /// last guide had, plus this margin. The margin keeps the first few from each causing a solve.
 const DOUBLING_MARGIN: u64 = 8;
 
-/// Whether a learner needs a new guide.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// Whether a learner needs a new guide, from the least urgent to the most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum GuideNeed {
     None,
     /// One is due, and traffic goes on meanwhile.
@@ -34,6 +34,9 @@ pub struct GuideInputs {
 pub struct GuideBasis {
     pub inputs: GuideInputs,
     pub at: Time,
+    /// Whose guide it is.
+    #[serde(default, skip_serializing_if = "Variant::is_treatment")]
+    pub variant: Variant,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -44,6 +47,32 @@ pub struct GuideState {
 }
 
 impl GuideState {
+    pub fn note_success(
+        &mut self,
+        basis: GuideBasis,
+        objective: f64,
+        computed_at: Time,
+        solve_seconds: f64,
+    ) {
+        self.attempted = Some(basis);
+        self.summary = GuideSummary {
+            version: self.summary.version + 1,
+            status: GuideStatus::Ready,
+            objective: Some(objective),
+            computed_at: Some(computed_at),
+            solve_seconds: Some(solve_seconds),
+            error: None,
+            failures: 0,
+        };
+    }
+
+    pub fn note_failure(&mut self, basis: GuideBasis, error: String) {
+        self.attempted = Some(basis);
+        self.summary.status = GuideStatus::Failed;
+        self.summary.error = Some(error);
+        self.summary.failures += 1;
+    }
+
     /// When the next guide is due if nothing more happens. A guide that no decision follows is only
     /// for show, so new evidence does not bring it forward.
     pub fn due_at(

@@ -8,6 +8,7 @@
 
 mod context;
 mod deciding;
+mod experimenting;
 mod learning;
 mod options;
 mod planning;
@@ -16,6 +17,7 @@ mod reporting;
 
 pub use self::context::DecisionContext;
 pub use self::deciding::{Choice, Deciding, Pick, PickedCandidate, Query, Reason};
+pub use self::experimenting::{Appraisal, Experimenting, Interference};
 pub use self::learning::{
     Amendment, Cause, Findings, Hold, KindFeedback, Learning, ReadHistory, RecordOf, Settlement,
     Stock,
@@ -27,7 +29,9 @@ pub use self::reporting::{BudgetPlan, Figures, ObjectiveSpan, Reporting, details
 use super::storage::codec::Stored;
 
 /// A kind of problem. Its value is the kind's whole share of a learner's stored state.
-pub trait Kind: Stored + Options + Deciding + Queueing + Learning + Planning + Reporting {
+pub trait Kind:
+    Stored + Options + Deciding + Queueing + Learning + Planning + Experimenting + Reporting
+{
     /// What a spec gives as its `kind`. It is stored with the learner, so it can never change.
     const NAME: &'static str;
 }

@@ -2,6 +2,7 @@
 //! each arrival.
 
 use super::context::DecisionContext;
+use crate::learner::Variant;
 use crate::learner::random::Rng;
 use crate::learner::storage::codec::Stored;
 use crate::solve::{SolveError, StopSignal};
@@ -10,7 +11,7 @@ use crate::solve::{SolveError, StopSignal};
 pub type Planner<Guide> = Box<dyn FnOnce(&StopSignal) -> Result<(Guide, f64), SolveError> + Send>;
 
 /// How a kind plans ahead. The state machine keeps the schedule, and the engine runs the planner
-/// in the background.
+/// in the background. An experiment's control has a guide and a schedule of its own.
 pub trait Planning {
     /// Whether a change to one option calls for a new guide. It is false where options change all
     /// the time, as drivers' positions do.
@@ -21,11 +22,11 @@ pub trait Planning {
 
     /// Whether the policy's decisions depend on a guide. If they do not, the guide is only for
     /// show, and no request ever waits for it.
-    fn follows_guide(&self) -> bool;
+    fn follows_guide(&self, variant: Variant) -> bool;
 
     /// Counts of the observations that a new guide would use, one for each sort of observation. A
     /// guide is due ahead of its schedule once one of them has doubled.
-    fn evidence(&self) -> Vec<u64>;
+    fn evidence(&self, variant: Variant) -> Vec<u64>;
 
     /// Whether the guide is so out of date that the next one should not wait for its schedule.
     fn has_drifted(&self, context: DecisionContext) -> bool;
@@ -35,5 +36,5 @@ pub trait Planning {
     fn planner(&self, context: DecisionContext, rng: Rng) -> Planner<Self::Guide>;
 
     /// Starts to use a guide. The spec may have changed while that was computed.
-    fn install_guide(&mut self, guide: Self::Guide);
+    fn install_guide(&mut self, variant: Variant, guide: Self::Guide);
 }

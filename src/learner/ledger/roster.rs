@@ -128,6 +128,11 @@ impl Filter {
         Self { eligible: Some(eligible), ..Self::NOTHING }
     }
 
+    /// The same for the options with these ids.
+    pub fn narrowed_to_ids<'a>(&self, ids: impl Iterator<Item = &'a str>, roster: &Roster) -> Self {
+        self.narrowed_to(ids.filter_map(|id| roster.index_of(id)))
+    }
+
     /// For a candidate that is not an option.
     pub fn allows_candidate(&self, id: &str) -> bool {
         self.barred.binary_search_by(|barred| barred.as_str().cmp(id)).is_err()

@@ -33,6 +33,7 @@ use super::wire::{Configured, Decision, Imported, Move, Receipt};
 use super::{
     Adviser, Archive, DecisionRow, EvaluationSetting, Fingerprint, GuideInputs, GuideJob,
     GuideNeed, GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary, Time, Timers,
+    Variant,
 };
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
@@ -237,12 +238,7 @@ impl<K: Kind> Learner for Machine<K> {
     }
 
     fn guide_need(&self, wall: Time) -> GuideNeed {
-        let now = self.time(None, wall);
-        match self.guide_due_at(now) {
-            Some(due) if due <= now && self.awaits_guides() => GuideNeed::Awaited,
-            Some(due) if due <= now => GuideNeed::Background,
-            _ => GuideNeed::None,
-        }
+        self.greatest_need(self.time(None, wall))
     }
 
     fn options_need_guide(&self) -> bool {
@@ -250,7 +246,7 @@ impl<K: Kind> Learner for Machine<K> {
     }
 
     fn guide_inputs(&self) -> GuideInputs {
-        GuideInputs { revision: self.state.revision, evidence: self.state.kind.evidence() }
+        self.inputs_of_guides()
     }
 
     fn guide_job(&self, wall: Time) -> GuideJob {
@@ -264,7 +260,7 @@ impl<K: Kind> Learner for Machine<K> {
     fn guide(&self, wall: Time) -> GuideView {
         GuideView {
             summary: self.state.guide.summary.clone(),
-            stale: self.guide_need(wall) != GuideNeed::None,
+            stale: self.need_of(Variant::Treatment, self.time(None, wall)) != GuideNeed::None,
             details: self.state.kind.guide_details(self.state.context(self.time(None, wall))),
         }
     }

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 pub use self::events::{Change, Event};
-use super::guide::{GuideState, GuideStatus, GuideSummary};
+use super::guide::{GuideState, GuideSummary};
 use super::kind::{DecisionContext, Kind, RecordOf, Stock};
 use super::ledger::OpenDecisions;
 use super::ledger::budgets::Budgets;
@@ -52,6 +52,11 @@ pub struct State<K: Kind> {
     pub totals: Totals,
     pub last_feedback: LastFeedback,
     pub guide: GuideState,
+    #[serde(default)]
+    pub control_guide: GuideState,
+    /// The revision at which the control last changed. A guide from before that is for another policy.
+    #[serde(default)]
+    pub control_revision: u64,
     /// The fingerprints of the latest history files, newest first.
     pub imports: VecDeque<Fingerprint>,
     #[serde(default)]
@@ -77,6 +82,8 @@ impl<K: Kind> State<K> {
             totals: Totals::default(),
             last_feedback: LastFeedback::default(),
             guide: GuideState::default(),
+            control_guide: GuideState::default(),
+            control_revision: 0,
             imports: VecDeque::new(),
             fresh_start: FreshStart::default(),
             kind: K::new(spec),
@@ -103,6 +110,14 @@ impl<K: Kind> State<K> {
         DecisionContext { variant, ..self.context(now) }
     }
 
+    pub fn guide_of(&self, variant: Variant) -> &GuideState {
+        if variant.is_treatment() { &self.guide } else { &self.control_guide }
+    }
+
+    fn guide_of_mut(&mut self, variant: Variant) -> &mut GuideState {
+        if variant.is_treatment() { &mut self.guide } else { &mut self.control_guide }
+    }
+
     fn reconcile(&mut self) {
         let Self { settings, now, roster, budgets, totals, imports, kind, .. } = self;
         let (now, zone, arrivals) = (*now, &settings.zone, totals.arrivals);
@@ -121,10 +136,13 @@ impl<K: Kind> State<K> {
     /// Applies an event. If that makes or changes a decision, `changed` is shown its new record.
     pub fn apply(&mut self, event: Event<K>, changed: impl FnOnce(&RecordOf<K>)) {
         // An event clock has no time until its first `at`, and a guide made before that is not old.
-        if let Some(basis) =
-            self.guide.attempted.as_mut().filter(|basis| basis.at == Time::default())
+        for basis in [&mut self.guide, &mut self.control_guide]
+            .into_iter()
+            .flat_map(|guide| &mut guide.attempted)
         {
-            basis.at = event.at;
+            if basis.at == Time::default() {
+                basis.at = event.at;
+            }
         }
         self.now = self.now.max(event.at);
         self.kind.keep_time(self.now, self.settings.clock);
@@ -185,24 +203,17 @@ impl<K: Kind> State<K> {
                 return None;
             }
             Change::GuideInstalled { basis, guide, objective, computed_at, solve_seconds } => {
-                self.kind.install_guide(guide);
-                self.guide.attempted = Some(basis);
-                self.guide.summary = GuideSummary {
-                    version: self.guide.summary.version + 1,
-                    status: GuideStatus::Ready,
-                    objective: Some(objective),
-                    computed_at: Some(computed_at),
-                    solve_seconds: Some(solve_seconds),
-                    error: None,
-                    failures: 0,
-                };
+                self.kind.install_guide(basis.variant, guide);
+                self.guide_of_mut(basis.variant).note_success(
+                    basis,
+                    objective,
+                    computed_at,
+                    solve_seconds,
+                );
                 return None;
             }
             Change::GuideFailed { basis, error } => {
-                self.guide.attempted = Some(basis);
-                self.guide.summary.status = GuideStatus::Failed;
-                self.guide.summary.error = Some(error);
-                self.guide.summary.failures += 1;
+                self.guide_of_mut(basis.variant).note_failure(basis, error);
                 return None;
             }
             Change::Configured { settings, spec } => {

@@ -167,7 +167,7 @@ impl Rig {
 
     pub fn await_guide(&mut self) {
         self.store();
-        if self.learner.guide_need(self.wall) == GuideNeed::Awaited {
+        while self.learner.guide_need(self.wall) == GuideNeed::Awaited {
             self.solve();
         }
     }

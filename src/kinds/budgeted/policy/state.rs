@@ -2,6 +2,8 @@
 
 use indexmap::IndexMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::instance::BwkInstance;
 use super::private_state::{Move, PrivateState};
 use super::strategy::Observation;
@@ -13,7 +15,7 @@ use crate::learner::kind::{DecisionContext, Planner};
 use crate::learner::random::Rng;
 
 /// Every method that takes a policy must be given the one that the state was last started with.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct PolicyState {
     pub private_state: PrivateState,
     /// Counts restarts of the private state, so that it ignores feedback on moves from before one.

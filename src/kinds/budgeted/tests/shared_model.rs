@@ -29,7 +29,8 @@ fn decide_beside(rig: &mut Rig, policy: &Policy) -> Vec<(usize, f64)> {
     let arrival = Arrival { arrival_type: None, features: Default::default(), candidates: None };
     let request = Request::check(arrival, catalog, &state.roster, &mut check);
     let filter = state.roster.filter(None, &[], [], &mut check);
-    let decider = Decider { policy, policy_state: &policy_state, model, catalog };
+    let assessor = policy_state.guide.as_ref();
+    let decider = Decider { policy, policy_state: &policy_state, assessor, model, catalog };
     let decided = decider.decide(&request, &filter, context, &mut stream(Purpose::Decision));
     decided.picks.unwrap_or_default().iter().map(|pick| (pick.option, pick.probability)).collect()
 }

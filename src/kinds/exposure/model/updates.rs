@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::floor_accounts::Eligibility;
+use crate::learner::Variant;
 
 /// What an arrival and its decision change at once. Types and providers are given by their indices
 /// at the time.
@@ -13,6 +14,9 @@ pub struct ArrivalUpdate {
     pub eligibility: Eligibility,
     /// Absent if no provider could be shown.
     pub impression: Option<Impression>,
+    /// Whose decision it was.
+    #[serde(default, skip_serializing_if = "Variant::is_treatment")]
+    pub variant: Variant,
 }
 
 /// One showing of a provider.

@@ -12,7 +12,7 @@ use crate::kinds::exposure::model::{
 use crate::kinds::exposure::spec::{Catalog, Policy};
 use crate::learner::kind::DecisionContext;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct PolicyState {
     pub progress: Progress,
     pub guide: Option<Guide>,

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::kinds::fleet::guide::Guide;
 use crate::kinds::fleet::model::drivers::{DriverChange, Drivers};
 use crate::kinds::fleet::spec::Driver;
 
 /// The default is the state of a policy that has no guide yet, and it fits any model.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct PolicyState {
     /// It is shared with any advice that is being computed.
     guide: Option<Arc<Guide>>,

@@ -1,5 +1,7 @@
 //! The state of one running policy.
 
+use serde::{Deserialize, Serialize};
+
 use super::epochs::Epochs;
 use crate::kinds::incentives::guide::Guide;
 use crate::kinds::incentives::model::RewardUpdate;
@@ -7,7 +9,7 @@ use crate::kinds::incentives::spec::Graph;
 use crate::kinds::shared::reindex::Reindex;
 
 /// What belongs to one running policy, and not to the model that policies can share.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct PolicyState {
     /// Only the UCB policies begin any.
     pub epochs: Epochs,

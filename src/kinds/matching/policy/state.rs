@@ -1,5 +1,7 @@
 //! The state that belongs to one running policy, apart from the model that policies can share.
 
+use serde::{Deserialize, Serialize};
+
 use super::progress::{PlanAttempt, Progress};
 use crate::kinds::matching::guide::Guide;
 use crate::kinds::matching::guide::offline_plan::OfflinePlan;
@@ -9,7 +11,7 @@ use crate::kinds::matching::spec::graph::Graph;
 use crate::learner::Time;
 
 /// A policy's guide, and what it remembers of its own decisions.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct PolicyState {
     pub progress: Progress,
     pub guide: Option<Guide>,

@@ -12,13 +12,15 @@ mod reward_proportional;
 mod round;
 mod strategy;
 
+use serde::{Deserialize, Serialize};
+
 pub use self::round::{Placement, Round};
 pub use self::strategy::Strategy;
 use super::guide::Guide;
 use super::spec::Policy;
 
 /// What belongs to one running policy. Every policy decides from the model alone, so none reads it.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct PolicyState {
     pub guide: Guide,
 }

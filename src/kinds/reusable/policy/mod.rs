@@ -15,6 +15,8 @@ mod situation;
 mod strategy;
 mod uniform;
 
+use serde::{Deserialize, Serialize};
+
 pub use self::situation::{Candidate, Situation};
 use self::strategy::Strategy;
 use super::guide::opportunity_cost::OpportunityCosts;
@@ -32,7 +34,7 @@ const ROUNDING_ERROR: f64 = 1e-12;
 
 /// What belongs to one running policy. No policy of this kind learns anything of its own, so this
 /// is only its guide, and it has no need to see arrivals or feedback.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct PolicyState {
     pub guide: Option<Guide>,
 }
