@@ -9,10 +9,12 @@
 //! | `requests` | Checks a request, recognises a retry, and turns what is new into events |
 //! | `state` | The stored state, and how each event changes it |
 //! | `ledger` | Capacities, budgets, open decisions and the queue |
+//! | `experiment` | Divides traffic between two policies, and measures the difference |
 //! | `guide` | When a guide is due, and the job that computes it |
 //! | `reports` | Summaries, stats, warnings and views of decisions |
 //! | `storage` | The encoding of events and snapshots, and what is handed to the store |
 
+pub mod experiment;
 pub mod guide;
 pub mod kind;
 pub mod ledger;

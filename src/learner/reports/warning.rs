@@ -22,6 +22,8 @@ pub enum WarningCode {
     HoldingBack,
     RewardChanged,
     RewardOutlier,
+    ExperimentStopped,
+    SplitMismatch,
 }
 
 impl WarningCode {
