@@ -32,6 +32,7 @@ pub mod wire;
 
 use serde_json::Value;
 
+use self::experiment::ExperimentReport;
 pub use self::guide::{
     GuideInputs, GuideJob, GuideNeed, GuideResult, GuideStatus, GuideSummary, GuideView,
 };
@@ -187,6 +188,8 @@ pub trait Learner: Send {
     fn summary(&self) -> Summary;
     /// All the figures, with those of each option.
     fn stats(&self, wall: Time) -> Stats;
+    /// The report on its latest experiment, if it has ever had one.
+    fn experiment(&self, wall: Time) -> Option<ExperimentReport>;
     /// What an evaluation of its log must know.
     fn evaluation_setting(&self) -> EvaluationSetting;
 

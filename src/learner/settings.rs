@@ -1,6 +1,7 @@
 //! The part of a spec that all kinds share.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::Zone;
@@ -37,6 +38,29 @@ pub struct SharedSpec {
     /// How often the guide is recomputed from what has been learnt since the last one.
     #[schema(default = 86_400, minimum = 1, maximum = 31_536_000)]
     pub guide_interval_seconds: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<ExperimentSpec>,
+}
+
+/// Runs a control beside the learner's own policy, which is the treatment, and measures the difference.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ExperimentSpec {
+    /// A new id starts a new experiment.
+    pub id: String,
+    /// The control's share of the traffic. 1 is shadow mode.
+    #[schema(minimum = 0, maximum = 1)]
+    pub share: f64,
+    /// A policy of the learner's kind, or `caller` for what each arrival sends as its `default`.
+    pub control: Value,
+    /// Switches the variant by windows of this length. Where arrivals compete for supply that comes
+    /// back, the default is 7200.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 1, maximum = 604_800)]
+    pub window_seconds: Option<f64>,
+    /// Gives the control all traffic once the treatment is surely worse.
+    #[serde(default)]
+    pub stop_on_harm: bool,
 }
 
 /// The settings as they are stored. Defaults are filled in, so a later release cannot shift them.
@@ -50,7 +74,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn new(spec: SharedSpec, default_seed: u64, check: &mut Check) -> Self {
+    pub fn new(spec: &SharedSpec, default_seed: u64, check: &mut Check) -> Self {
         let zone =
             Zone::named(spec.timezone.as_deref().unwrap_or("UTC")).unwrap_or_else(|detail| {
                 check.fail("/timezone", || detail);
@@ -69,7 +93,7 @@ impl Settings {
         }
     }
 
-    pub fn to_spec(&self, kind: &str) -> SharedSpec {
+    pub fn to_spec(&self, kind: &str, experiment: Option<ExperimentSpec>) -> SharedSpec {
         SharedSpec {
             kind: kind.into(),
             seed: Some(self.seed),
@@ -77,6 +101,7 @@ impl Settings {
             timezone: Some(self.zone.name().into()),
             feedback_timeout_seconds: Some(self.feedback_timeout_seconds),
             guide_interval_seconds: Some(self.guide_interval_seconds),
+            experiment,
         }
     }
 }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Time;
+use super::ledger::enrolment::Allocation;
+use super::{Time, Variant};
 use crate::geo::Place;
 use crate::input::fields::Object;
 
@@ -20,6 +21,11 @@ pub struct SharedArrival {
     /// These options may not be assigned.
     #[serde(default)]
     pub exclude: Vec<String>,
+    /// In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+    /// variant. By default each arrival is a unit of its own.
+    pub unit: Option<String>,
+    /// What the caller's present rule would assign. It is required while an experiment's control is `caller`.
+    pub default: Option<Allocation>,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -80,6 +86,18 @@ pub struct Decision {
     /// The ids that the arrival named, and that are not options now.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,
+    /// The id of the experiment that it was made in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<String>,
+    /// In an experiment.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variant: Option<Variant>,
+    /// In an experiment, the policy that decided, or `caller`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub policy: Option<String>,
+    /// In shadow mode, what the treatment would have assigned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shadow: Option<Allocation>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -121,6 +121,8 @@ impl Experiment<'_> {
         for (key, value) in parts.map(|part| part.split_once('=').unwrap_or((part, ""))) {
             spec["policy"][key] = serde_json::from_str(value).unwrap_or_else(|_| value.into());
         }
+        // Each policy is played alone, on all of the traffic.
+        spec["experiment"] = Value::Null;
         spec["clock"] = "event".into();
         spec["seed"] = self.seed.wrapping_add(run as u64).into();
         spec

@@ -29,6 +29,7 @@ const BUCKETS: usize = 256;
 
 /// An estimate with its 95% confidence sequence, which stays valid however often it is read.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = Lift)]
 pub struct Estimate {
     pub value: f64,
     pub lower: f64,

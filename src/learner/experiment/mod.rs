@@ -23,4 +23,4 @@ pub use self::outcome::Outcome;
 pub use self::randomisation::Window;
 pub use self::report::{ExperimentReport, ExperimentSummary, Verdict};
 pub use self::running::{Experiment, ExperimentStatus};
-pub use self::terms::{CALLER, ExperimentSpec, Terms};
+pub use self::terms::{CALLER, Terms};

@@ -1,13 +1,13 @@
-//! An experiment as a spec gives it, and the design that suits the learner's problem.
+//! An experiment's terms, with the design that suits the learner's problem.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use utoipa::ToSchema;
 
 use crate::input::check::Check;
 use crate::input::limits;
 use crate::learner::kind::Interference;
 use crate::learner::ledger::budgets::Period;
+use crate::learner::settings::ExperimentSpec;
 use crate::learner::time::DAY_SECONDS;
 
 /// The name of the control that is the caller's own rule.
@@ -18,27 +18,6 @@ const DEFAULT_WINDOW_SECONDS: f64 = 7_200.0;
 const SHORT_WINDOW_SECONDS: f64 = 1_800.0;
 /// A share must be 0 or 1, or at least this far from both.
 const LEAST_SHARE: f64 = 0.001;
-
-/// Runs a control beside the learner's own policy, which is the treatment, and measures the difference.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct ExperimentSpec {
-    /// A new id starts a new experiment.
-    pub id: String,
-    /// The control's share of the traffic. 1 is shadow mode.
-    #[schema(minimum = 0, maximum = 1)]
-    pub share: f64,
-    /// A policy of the learner's kind, or `caller` for what each arrival sends as its `default`.
-    pub control: Value,
-    /// Switches the variant by windows of this length. Where arrivals compete for supply that comes
-    /// back, the default is 7200.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(minimum = 1, maximum = 604_800)]
-    pub window_seconds: Option<f64>,
-    /// Gives the control all traffic once the treatment is surely worse.
-    #[serde(default)]
-    pub stop_on_harm: bool,
-}
 
 /// The spec once it has been checked. The control's parameters are with the kind.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -23,6 +23,7 @@ pub fn view_decision<Context, Explanation: Serialize, Feedback>(
         probability: assignment.probability,
         details: fields::to_object(&assignment.explanation),
     });
+    let enrolment = record.enrolment.as_ref();
     Decision {
         id: record.id.clone(),
         at: record.at,
@@ -32,6 +33,10 @@ pub fn view_decision<Context, Explanation: Serialize, Feedback>(
         waited_seconds: record.wait.map(|wait| record.at.seconds_since(wait.arrived_at)),
         fee: record.wait.and_then(|wait| wait.fee),
         ignored: record.ignored.clone(),
+        experiment: enrolment.map(|enrolment| enrolment.experiment.clone()),
+        variant: enrolment.map(|enrolment| enrolment.variant),
+        policy: enrolment.map(|enrolment| enrolment.policy.clone()),
+        shadow: enrolment.and_then(|enrolment| enrolment.shadow.clone()),
     }
 }
 

@@ -6,7 +6,7 @@ use crate::input::limits;
 use crate::learner::kind::{BudgetPlan, Figures, Kind, ObjectiveSpan};
 use crate::learner::reports::stats::{OptionStats, WaitingStats};
 use crate::learner::state::State;
-use crate::learner::{BudgetStats, PlannedReward, Stats, Summary, Time};
+use crate::learner::{BudgetStats, PlannedReward, Stats, Summary, Time, WarningCode};
 use crate::solve::stats::interval::Support;
 
 /// A summary is stored with every commit, so it has only this many budgets: the most spent ones.
@@ -20,9 +20,16 @@ impl<K: Kind> State<K> {
     /// `shown` has the indices of the budgets to include.
     fn summary_with(&self, shown: Vec<usize>, now: Time) -> Summary {
         let State { kind, totals, open_decisions, roster, guide, last_feedback, .. } = self;
-        let Figures { objective_span, budgets, floors, supply, noticed, quiet_options } =
+        let Figures { objective_span, budgets, floors, supply, mut noticed, quiet_options } =
             kind.figures(self.context(now));
+        noticed.extend(self.experiment.iter().flat_map(|experiment| experiment.warnings()));
+        if let Some(error) = &self.control_guide.summary.error {
+            noticed.push(
+                WarningCode::GuideFailing.with(format!("The control's guide has failed: {error}.")),
+            );
+        }
         Summary {
+            experiment: self.experiment.as_ref().map(|experiment| experiment.summary()),
             policy: kind.policy_name().into(),
             totals: totals.clone(),
             pending: open_decisions.count(),

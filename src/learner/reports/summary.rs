@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use super::sections::{FloorStats, SupplyStats};
 use super::warning::Warning;
 use crate::learner::Time;
+use crate::learner::experiment::ExperimentSummary;
 use crate::learner::guide::GuideSummary;
 
 /// Counts since the learner was created. History is not included.
@@ -45,11 +46,13 @@ pub struct Summary {
     pub budgets: IndexMap<String, BudgetStats>,
     pub floors: Option<FloorStats>,
     pub supply: Option<SupplyStats>,
-    /// The warnings that only the kind's own state can tell.
+    /// The warnings that only the kind's own state, or the experiment's, can tell.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub noticed: Vec<Warning>,
     #[serde(default)]
     pub quiet_options: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub experiment: Option<ExperimentSummary>,
     /// The learner's own time.
     pub now: Time,
     pub planned: Option<PlannedReward>,

@@ -23,9 +23,13 @@ impl<K: Kind> Machine<K> {
         if self.state.settings.clock == Clock::Event {
             self.move_clock_to(now);
         }
+        let variant = self.variant_at(now).unwrap_or_default();
+        if self.is_decided_by_caller(variant) {
+            return Ok(Box::new(Vec::new));
+        }
         let open = self.state.queue.open_at(now);
         let waiting: Vec<_> = open.map(|number| self.waiting(number, now)).collect();
-        Ok(self.state.kind.adviser(&waiting, self.state.context(now)))
+        Ok(self.state.kind.adviser(&waiting, self.state.context_for(variant, now)))
     }
 
     pub(super) fn accept_advice(&mut self, mut moves: Vec<Move>, wall: Time) -> Vec<Move> {

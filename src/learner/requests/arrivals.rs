@@ -9,6 +9,7 @@ use crate::input::check::Check;
 use crate::input::fields;
 use crate::input::refusal::Refusal;
 use crate::learner::kind::{Choice, Kind, Query, Reason, Window};
+use crate::learner::ledger::enrolment::{Allocation, Enrolment};
 use crate::learner::ledger::record::Record;
 use crate::learner::random::{self, Purpose, Rng};
 use crate::learner::reports::decisions::view_decision;
@@ -26,6 +27,8 @@ pub struct NewArrival<K: Kind> {
     encoded: Vec<u8>,
     ignored: Vec<String>,
     resolved: Resolved<K>,
+    unit: Option<String>,
+    default: Option<Allocation>,
     /// Set if it may wait.
     pub window: Option<Window>,
 }
@@ -39,8 +42,11 @@ pub enum Admission<K: Kind> {
 impl<K: Kind> NewArrival<K> {
     /// A booking whose time has not come allows no option.
     pub fn query(&self, now: Time) -> Query<'_, K> {
-        let is_early = self.window.is_some_and(|window| window.opens_at > now);
-        if is_early { self.resolved.query_for_nothing() } else { self.resolved.query() }
+        if self.is_early(now) { self.resolved.query_for_nothing() } else { self.resolved.query() }
+    }
+
+    fn is_early(&self, now: Time) -> bool {
+        self.window.is_some_and(|window| window.opens_at > now)
     }
 }
 
@@ -58,15 +64,39 @@ impl<K: Kind> Machine<K> {
     }
 
     /// Decides one arrival without regard to any others in its batch.
-    pub(super) fn decide_alone(&mut self, arrival: NewArrival<K>, wall: Time) -> Decision {
+    pub(super) fn decide_alone(&mut self, mut arrival: NewArrival<K>, wall: Time) -> Decision {
         let now = self.time(arrival.at, wall);
         self.advance_to(now);
         while let Some(oldest) = self.decision_to_shed() {
             self.emit(now, Change::TimedOut { id: oldest.into() });
         }
-        let context = self.state.context(now);
-        let choice = self.state.kind.decide(arrival.query(now), context, &mut self.decision_rng());
-        self.record(arrival, choice, now)
+        let choose_as =
+            |variant| self.choose_as(variant, arrival.query(now), arrival.default.as_ref(), now);
+        let shadow = self.is_in_shadow_mode().then(|| choose_as(Variant::Treatment));
+        let enrolment = self.enrol_arrival(&arrival, shadow, now);
+        let variant = enrolment.as_ref().map(|enrolment| enrolment.variant).unwrap_or_default();
+        let choice = choose_as(variant);
+        // The caller's rule has had its say, and will have no other.
+        if self.is_decided_by_caller(variant) && !arrival.is_early(now) {
+            arrival.window = None;
+        }
+        self.record(arrival, choice, enrolment, now)
+    }
+
+    /// `shadow` is what the treatment would have chosen. A booking is left out of the lift, since the
+    /// window that will serve it is not the one that it came in.
+    pub(super) fn enrol_arrival(
+        &self,
+        arrival: &NewArrival<K>,
+        shadow: Option<Choice<K>>,
+        now: Time,
+    ) -> Option<Enrolment> {
+        let enrolment = self.enrol(arrival.unit.as_ref().unwrap_or(&arrival.id), now)?;
+        Some(if arrival.is_early(now) {
+            Enrolment { weight: 0.0, ..enrolment }
+        } else {
+            Enrolment { shadow: shadow.map(|choice| self.allocation_of(choice)), ..enrolment }
+        })
     }
 
     /// Load shedding: when too many decisions are open, the next one to time out can do so early,
@@ -98,6 +128,7 @@ impl<K: Kind> Machine<K> {
         }
         let mut check = Check::default();
         check.id("/id", &id);
+        self.check_for_experiment(&shared, &own, &mut check);
         let resolved = Resolved::new(&self.state, &shared, own, &mut check);
         let ignored = check.take_ignored();
         check.finish()?;
@@ -111,6 +142,8 @@ impl<K: Kind> Machine<K> {
             encoded,
             ignored,
             resolved,
+            unit: shared.unit,
+            default: shared.default,
             window,
         }))
     }
@@ -139,6 +172,7 @@ impl<K: Kind> Machine<K> {
         &mut self,
         arrival: NewArrival<K>,
         choice: Choice<K>,
+        enrolment: Option<Enrolment>,
         now: Time,
     ) -> Decision {
         // A batch is decided at the time of its latest arrival, by when an earlier one may have expired.
@@ -150,17 +184,14 @@ impl<K: Kind> Machine<K> {
             Err(_) if window.is_some() => (Vec::new(), Some(Reason::Waiting.name().into())),
             Err(reason) => (Vec::new(), Some(reason.name().into())),
         };
-        let record = Record {
+        let variant = enrolment.as_ref().map(|enrolment| enrolment.variant).unwrap_or_default();
+        let mut record = Record {
             id: arrival.id,
             number: self.state.totals.arrivals,
             at: now,
             deadline: window.map_or(timeout, |window| window.expires_at),
             content: arrival.content,
-            assignments: self.assignments_within_limits(
-                picks,
-                &arrival.resolved.filter,
-                Variant::Treatment,
-            ),
+            assignments: self.assignments_within_limits(picks, &arrival.resolved.filter, variant),
             reason,
             score: self
                 .state
@@ -171,9 +202,15 @@ impl<K: Kind> Machine<K> {
             wait: None,
             counterfactual_content: None,
             round_feedback: None,
-            enrolment: None,
+            enrolment: enrolment.map(Box::new),
             feedback_context: choice.feedback_context,
         };
+        let followed =
+            arrival.default.filter(|_| self.is_decided_by_caller(variant) && window.is_none());
+        let is_overruled = followed.is_some_and(|default| !default.is_same_as(record.pairs()));
+        if let Some(enrolment) = &mut record.enrolment {
+            enrolment.is_overruled = is_overruled;
+        }
         let decision = view_decision(&record);
         match window {
             Some(window) => self.enqueue(record, window, &arrival.encoded, arrival.resolved),

@@ -8,9 +8,9 @@ use super::Machine;
 use super::arrivals::{Admission, NewArrival};
 use super::retries::reused_id;
 use crate::input::refusal::Refusal;
-use crate::learner::kind::Kind;
+use crate::learner::kind::{Choice, Kind};
 use crate::learner::wire::Decision;
-use crate::learner::{Archive, Time};
+use crate::learner::{Archive, Time, Variant};
 
 /// What an arrival of a batch will be answered with.
 enum Answer {
@@ -63,19 +63,38 @@ impl<K: Kind> Machine<K> {
         let Some(latest) = batch.iter().map(|arrival| arrival.at).max() else { return Vec::new() };
         let now = self.time(latest, wall);
         self.advance_to(now);
-        let queries: Vec<_> = batch.iter().map(|arrival| arrival.query(now)).collect();
-        let choices = self.state.kind.decide_jointly(
-            &queries,
-            self.state.context(now),
-            &mut self.decision_rng(),
-        );
-        let Some(choices) = choices else {
+        let Some(choices) =
+            self.variant_at(now).and_then(|variant| self.choose_jointly(variant, &batch, now))
+        else {
             return batch.into_iter().map(|arrival| self.decide_alone(arrival, wall)).collect();
         };
-        batch
-            .into_iter()
-            .zip(choices)
-            .map(|(arrival, choice)| self.record(arrival, choice, now))
+        let shadows =
+            self.is_in_shadow_mode().then(|| self.choose_jointly(Variant::Treatment, &batch, now));
+        let mut shadows = shadows.flatten().into_iter().flatten();
+        // All are enrolled first, since recording one of them can stop the experiment.
+        let enrolments: Vec<_> =
+            batch.iter().map(|arrival| self.enrol_arrival(arrival, shadows.next(), now)).collect();
+        let decided = batch.into_iter().zip(choices).zip(enrolments);
+        decided
+            .map(|((arrival, choice), enrolment)| self.record(arrival, choice, enrolment, now))
             .collect()
+    }
+
+    /// Returns `None` if the arrivals are to be decided one by one.
+    fn choose_jointly(
+        &self,
+        variant: Variant,
+        batch: &[NewArrival<K>],
+        now: Time,
+    ) -> Option<Vec<Choice<K>>> {
+        if self.is_decided_by_caller(variant) {
+            return None;
+        }
+        let queries: Vec<_> = batch.iter().map(|arrival| arrival.query(now)).collect();
+        self.state.kind.decide_jointly(
+            &queries,
+            self.state.context_for(variant, now),
+            &mut self.decision_rng(),
+        )
     }
 }

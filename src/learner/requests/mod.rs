@@ -18,6 +18,8 @@ mod queue;
 mod resolved;
 mod retries;
 mod spec;
+mod trial;
+mod variants;
 mod waiting;
 
 use std::cell::OnceCell;
@@ -25,6 +27,8 @@ use std::cell::OnceCell;
 use serde_json::Value;
 
 use self::resolved::ResolvedQueue;
+use self::spec::ReadSpec;
+use super::experiment::ExperimentReport;
 use super::kind::Kind;
 use super::settings::Clock;
 use super::state::{Change, Event, State};
@@ -53,8 +57,8 @@ pub struct Machine<K: Kind> {
 impl<K: Kind> Machine<K> {
     /// `default_seed` serves if the spec has no seed.
     pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
-        let (settings, spec) = Self::read_spec(spec, default_seed, None)?;
-        Ok(Self::of(State::new(settings, spec)))
+        let ReadSpec { settings, spec, trial } = Self::read_spec(spec, default_seed, None)?;
+        Ok(Self::of(State::new(settings, spec, trial)))
     }
 
     /// Recovery: applies the events of `log` to the `snapshot` that they followed.
@@ -271,6 +275,10 @@ impl<K: Kind> Learner for Machine<K> {
 
     fn stats(&self, wall: Time) -> Stats {
         self.state.stats(self.time(None, wall), self.describe_queue())
+    }
+
+    fn experiment(&self, wall: Time) -> Option<ExperimentReport> {
+        Some(self.state.experiment.as_ref()?.report(self.time(None, wall)))
     }
 
     fn evaluation_setting(&self) -> EvaluationSetting {

@@ -103,17 +103,22 @@ impl<K: Kind> Machine<K> {
                 return;
             }
             let waiting: Vec<_> = numbers.iter().map(|&number| self.waiting(number, now)).collect();
-            let choices = self.choose_for(&waiting, now);
+            let variant = self.variant_of_queue(now);
+            let choices = self.choose_for(variant, &waiting, now);
             for (&number, choice) in numbers.iter().zip(choices) {
                 if choice.picks.is_ok() {
-                    self.conclude(number, choice, now);
+                    self.conclude(number, variant, choice, now);
                 }
             }
         }
     }
 
-    fn choose_for(&self, waiting: &[Waiting<K>], now: Time) -> Vec<Choice<K>> {
-        self.state.kind.decide_waiting(waiting, self.state.context(now), &mut self.decision_rng())
+    fn choose_for(&self, variant: Variant, waiting: &[Waiting<K>], now: Time) -> Vec<Choice<K>> {
+        self.state.kind.decide_waiting(
+            waiting,
+            self.state.context_for(variant, now),
+            &mut self.decision_rng(),
+        )
     }
 
     /// Ends the wait of the arrivals whose time is up by `due`, perhaps after a last chance.
@@ -123,25 +128,36 @@ impl<K: Kind> Machine<K> {
         }
         for number in self.state.queue.expiring_by(due).collect::<Vec<_>>() {
             let query = self.resolved(number).query_for_nothing();
-            let choice =
-                self.choose_for(&[Waiting { query, ..self.waiting(number, now) }], now).remove(0);
-            self.conclude(number, choice, now);
+            let variant = self.variant_of_queue(now);
+            let choice = self
+                .choose_for(variant, &[Waiting { query, ..self.waiting(number, now) }], now)
+                .remove(0);
+            self.conclude(number, variant, choice, now);
         }
     }
 
-    /// Makes a choice final. If it has no picks, the arrival has expired.
-    fn conclude(&mut self, number: u64, choice: Choice<K>, now: Time) {
+    /// Makes a variant's choice final. If it has no picks, the arrival has expired.
+    fn conclude(&mut self, number: u64, variant: Variant, choice: Choice<K>, now: Time) {
         let reason = choice.picks.is_err().then_some(Reason::Expired);
         let picks = choice.picks.unwrap_or_default();
-        let record = Record {
+        let mut record = Record {
             assignments: self.assignments_within_limits(
                 picks,
                 &self.resolved(number).filter,
-                Variant::Treatment,
+                variant,
             ),
             feedback_context: choice.feedback_context,
             ..self.final_record(number, reason, None, now)
         };
+        // It keeps the variant of the window that it came in, though that may have passed.
+        if let Some(enrolment) = &mut record.enrolment {
+            let own = self.state.kind.policy_name();
+            enrolment.policy = self
+                .state
+                .live_experiment()
+                .map_or(own, |experiment| experiment.policy_of(variant))
+                .into();
+        }
         self.dequeue(record, Some(choice.update));
     }
 

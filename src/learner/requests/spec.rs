@@ -5,14 +5,23 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::Machine;
+use super::trial::shorten_policy;
 use crate::input::check::Check;
 use crate::input::refusal::Refusal;
 use crate::input::{fields, limits};
 use crate::learner::Time;
+use crate::learner::experiment::CALLER;
 use crate::learner::kind::Kind;
 use crate::learner::settings::{Clock, Settings, SharedSpec};
-use crate::learner::state::{Change, State};
+use crate::learner::state::{Change, State, Trial};
 use crate::learner::wire::Configured;
+
+/// A spec that has been checked, in its parts.
+pub struct ReadSpec<K: Kind> {
+    pub settings: Settings,
+    pub spec: K::Spec,
+    pub trial: Option<Trial<K>>,
+}
 
 impl<K: Kind> Machine<K> {
     /// Parses and checks a spec, and splits it into the shared part and the kind's own. It gets the
@@ -21,7 +30,7 @@ impl<K: Kind> Machine<K> {
         mut spec: Value,
         default_seed: u64,
         to_keep: Option<&K>,
-    ) -> Result<(Settings, K::Spec), Refusal> {
+    ) -> Result<ReadSpec<K>, Refusal> {
         // `"policy": "auto"` is short for `{"name": "auto"}`.
         if let Some(policy) = spec.get_mut("policy").filter(|policy| policy.is_string()) {
             *policy = json!({"name": policy.take()});
@@ -31,20 +40,22 @@ impl<K: Kind> Machine<K> {
             kind.keep_options(&mut spec);
         }
         let mut check = Check::default();
-        let settings = Settings::new(shared, default_seed, &mut check);
+        let settings = Settings::new(&shared, default_seed, &mut check);
         check.at_most("/options", "options", K::limits_in_spec(&spec).count(), limits::OPTIONS);
         K::check_spec(&spec, &mut check);
         check.finish()?;
-        Ok((settings, spec))
+        let trial = shared.experiment.map(|given| Self::read_trial(&given, &spec)).transpose()?;
+        Ok(ReadSpec { settings, spec, trial })
     }
 
     pub(super) fn show_spec(&self) -> Configured {
         let State { settings, kind, roster, .. } = &self.state;
-        let mut spec = fields::to_object(&settings.to_spec(K::NAME));
+        let terms = self.state.live_experiment().map(|experiment| &experiment.terms);
+        let control = kind.control().map_or(CALLER.into(), |policy| shorten_policy(json!(policy)));
+        let experiment = terms.map(|terms| terms.to_spec(control));
+        let mut spec = fields::to_object(&settings.to_spec(K::NAME, experiment));
         spec.extend(fields::to_object(kind.spec()));
-        if spec["policy"].as_object().is_some_and(|policy| policy.len() == 1) {
-            spec["policy"] = kind.policy_name().into();
-        }
+        spec["policy"] = shorten_policy(spec["policy"].take());
         // An active option has no `paused`, so sending this back cannot undo a pause made meanwhile.
         let options =
             spec["options"].as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut);
@@ -52,14 +63,21 @@ impl<K: Kind> Machine<K> {
             option.shift_remove("paused");
             option.extend(state.paused.then(|| ("paused".into(), true.into())));
         }
-        Configured { spec, warnings: kind.warnings(settings) }
+        let mut warnings = kind.warnings(settings);
+        warnings.extend(terms.and_then(|terms| terms.warning()));
+        Configured { spec, warnings }
     }
 
     /// A spec that equals the current one makes no event, and so asks for no new guide.
     pub(super) fn change_spec(&mut self, spec: Value, wall: Time) -> Result<Vec<String>, Refusal> {
         let State { settings: current, kind, roster, .. } = &self.state;
         let to_keep = spec["options"].is_null().then_some(kind);
-        let (settings, spec) = Self::read_spec(spec, current.seed, to_keep)?;
+        let ReadSpec { settings, mut spec, trial } = Self::read_spec(spec, current.seed, to_keep)?;
+        if let Some(trial) = &trial {
+            self.check_continuation(trial, &mut spec)?;
+        }
+        let terms = self.state.live_experiment().map(|experiment| &experiment.terms);
+        let has_trial = terms == trial.as_ref().map(|trial| &trial.terms);
         if (current.clock, settings.clock) == (Clock::Event, Clock::Wall) && self.state.now > wall {
             let now = self.state.now.timestamp();
             return Err(Refusal::field(
@@ -69,8 +87,8 @@ impl<K: Kind> Machine<K> {
         }
         let listed: HashSet<&str> = K::limits_in_spec(&spec).map(|limits| limits.id).collect();
         let removed = roster.ids().filter(|id| !listed.contains(id)).map(String::from).collect();
-        if settings != *current || !self.has_spec(&spec, to_keep.is_some()) {
-            self.emit(self.time(None, wall), Change::Configured { settings, spec });
+        if settings != *current || !has_trial || !self.has_spec(&spec, to_keep.is_some()) {
+            self.emit(self.time(None, wall), Change::Configured { settings, spec, trial });
             self.review_queue(self.time(None, wall));
         }
         Ok(removed)

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::learner::experiment::Terms;
 use crate::learner::guide::GuideBasis;
 use crate::learner::kind::{Kind, RecordOf};
 use crate::learner::ledger::queue::QueuedArrival;
@@ -17,6 +18,15 @@ pub struct Event<K: Kind> {
     pub change: Change<K>,
 }
 
+/// A spec's experiment.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Trial<K: Kind> {
+    pub terms: Terms,
+    /// It is `None` if the caller's own rule is the control.
+    pub control: Option<K::Policy>,
+}
+
 /// A change holds facts and not requests, so applying one never samples or solves.
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "", rename_all = "snake_case")]
@@ -24,6 +34,8 @@ pub enum Change<K: Kind> {
     Configured {
         settings: Settings,
         spec: K::Spec,
+        #[serde(default = "Option::default", skip_serializing_if = "Option::is_none")]
+        trial: Option<Trial<K>>,
     },
     OptionPut {
         option: K::Option,

@@ -2,13 +2,15 @@
 //! the log to a snapshot gives the live state exactly.
 
 mod events;
+mod experiment;
 mod settlement;
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::events::{Change, Event};
+pub use self::events::{Change, Event, Trial};
+use super::experiment::Experiment;
 use super::guide::{GuideState, GuideSummary};
 use super::kind::{DecisionContext, Kind, RecordOf, Stock};
 use super::ledger::OpenDecisions;
@@ -57,6 +59,9 @@ pub struct State<K: Kind> {
     /// The revision at which the control last changed. A guide from before that is for another policy.
     #[serde(default)]
     pub control_revision: u64,
+    /// The latest one, which may have ended.
+    #[serde(default)]
+    pub experiment: Option<Box<Experiment>>,
     /// The fingerprints of the latest history files, newest first.
     pub imports: VecDeque<Fingerprint>,
     #[serde(default)]
@@ -66,7 +71,7 @@ pub struct State<K: Kind> {
 }
 
 impl<K: Kind> State<K> {
-    pub fn new(settings: Settings, spec: K::Spec) -> Self {
+    pub fn new(settings: Settings, spec: K::Spec, trial: Option<Trial<K>>) -> Self {
         let (mut roster, mut budgets) = (Roster::default(), Budgets::default());
         budgets.configure(K::budget_terms(&spec), Time::default(), &settings.zone, 0);
         roster.replace(K::limits_in_spec(&spec), &budgets);
@@ -84,11 +89,16 @@ impl<K: Kind> State<K> {
             guide: GuideState::default(),
             control_guide: GuideState::default(),
             control_revision: 0,
+            experiment: None,
             imports: VecDeque::new(),
             fresh_start: FreshStart::default(),
             kind: K::new(spec),
         };
         state.reconcile();
+        if let Some(trial) = trial {
+            state.start_or_amend_experiment(trial);
+            state.revision = state.control_revision;
+        }
         state
     }
 
@@ -146,7 +156,11 @@ impl<K: Kind> State<K> {
         }
         self.now = self.now.max(event.at);
         self.kind.keep_time(self.now, self.settings.clock);
+        let before = self.outcome_before(&event.change);
         if let Some(record) = self.apply_change(event.change) {
+            if let Some(before) = before {
+                self.book_in_experiment(&before, &record);
+            }
             changed(&record);
             if record.is_open() {
                 self.open_decisions.insert(record);
@@ -216,7 +230,8 @@ impl<K: Kind> State<K> {
                 self.guide_of_mut(basis.variant).note_failure(basis, error);
                 return None;
             }
-            Change::Configured { settings, spec } => {
+            Change::Configured { settings, spec, trial } => {
+                self.end_experiment_unless(trial.as_ref());
                 if settings.zone != self.settings.zone {
                     self.kind.shift_local_time(
                         settings.zone.offset(self.now) - self.settings.zone.offset(self.now),
@@ -231,6 +246,9 @@ impl<K: Kind> State<K> {
                 );
                 self.roster.replace(K::limits_in_spec(&spec), &self.budgets);
                 self.kind.configure(spec);
+                if let Some(trial) = trial {
+                    self.start_or_amend_experiment(trial);
+                }
             }
             Change::OptionPut { option } => {
                 self.roster.put(self.kind.limits_of(&option), &self.budgets);
