@@ -14,6 +14,7 @@ use crate::api::problem::Problem;
 use crate::api::state::App;
 use crate::engine::ConfigureOutcome;
 use crate::input::refusal::Refusal;
+use crate::learner::experiment::ExperimentSummary;
 use crate::learner::storage::codec;
 use crate::learner::wire::Configured;
 use crate::learner::{GuideSummary, Stats, Summary, Totals, Warning};
@@ -29,6 +30,9 @@ pub struct ListedLearner {
     pending: usize,
     guide: GuideSummary,
     warnings: Vec<Warning>,
+    /// The latest one, if there has been any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    experiment: Option<ExperimentSummary>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -46,7 +50,7 @@ pub async fn list_learners(
     let learners = app.store.learners(access.tenant.id).await?.into_iter().map(|row| {
         let summary: Summary = codec::decode(&row.summary)?;
         let warnings = summary.warnings();
-        let Summary { policy, options, totals, pending, guide, .. } = summary;
+        let Summary { policy, options, totals, pending, guide, experiment, .. } = summary;
         Ok(ListedLearner {
             id: row.name,
             kind: row.kind,
@@ -56,6 +60,7 @@ pub async fn list_learners(
             pending,
             guide,
             warnings,
+            experiment,
         })
     });
     Ok(Json(Learners { learners: learners.collect::<Result<_, Problem>>()? }))

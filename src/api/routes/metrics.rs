@@ -12,6 +12,7 @@ use prometheus::proto::{Counter, Gauge, LabelPair, Metric, MetricFamily, MetricT
 use crate::api::auth::Caller;
 use crate::api::problem::{Problem, ProblemType};
 use crate::api::state::App;
+use crate::learner::experiment::ExperimentStatus;
 use crate::learner::storage::codec;
 use crate::learner::{BudgetStats, GuideStatus, Summary, Time, WarningCode};
 use crate::store::LearnerRow;
@@ -40,7 +41,22 @@ const BUDGET_METRICS: [MetricDefinition<BudgetStats>; 6] = [
     }),
 ];
 
-const LEARNER_METRICS: [MetricDefinition<Summary>; 29] = [
+const LEARNER_METRICS: [MetricDefinition<Summary>; 34] = [
+    ("experiment_stopped", "1 if `stop_on_harm` has given the control all traffic.", |learner| {
+        Some((learner.experiment.as_ref()?.status == ExperimentStatus::Stopped).into())
+    }),
+    ("experiment_control_share", "The control's share of the traffic.", |learner| {
+        Some(learner.experiment.as_ref()?.share)
+    }),
+    ("experiment_lift", "The treatment's reward per arrival, less the control's.", |learner| {
+        Some(learner.experiment.as_ref()?.lift?.value)
+    }),
+    ("experiment_lift_lower", "The lower end of the lift's confidence sequence.", |learner| {
+        Some(learner.experiment.as_ref()?.lift?.lower)
+    }),
+    ("experiment_lift_upper", "The upper end of the lift's confidence sequence.", |learner| {
+        Some(learner.experiment.as_ref()?.lift?.upper)
+    }),
     ("feedback_stopped", "1 if feedback has stopped coming.", |learner| {
         warns(learner, WarningCode::FeedbackStopped)
     }),

@@ -8,6 +8,7 @@ mod clock;
 mod decision_filter;
 mod decisions;
 mod evaluations;
+mod experiment;
 mod export;
 mod guide;
 mod health;
@@ -51,6 +52,7 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(learners::put_learner, learners::get_learner, learners::delete_learner))
         .routes(routes!(learners::get_stats))
         .routes(routes!(series::get_series))
+        .routes(routes!(experiment::get_experiment))
         .routes(routes!(evaluations::evaluate))
         .routes(routes!(
             options::put_option,

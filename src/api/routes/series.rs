@@ -10,6 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 use crate::api::extract::{Access, VIEWER, read_count, read_query};
 use crate::api::problem::Problem;
 use crate::api::state::App;
+use crate::learner::experiment::ExperimentSummary;
 use crate::learner::storage::codec;
 use crate::learner::{BudgetStats, Latency, PlannedReward, Summary, Time, Totals};
 use crate::store::RESOLUTIONS;
@@ -51,6 +52,9 @@ pub struct Point {
     planned_reward: Option<PlannedReward>,
     #[schema(required)]
     latency: Option<Latency>,
+    /// The latest one, if there has been any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    experiment: Option<ExperimentSummary>,
 }
 
 /// Show a learner's totals over time
@@ -69,8 +73,9 @@ pub async fn get_series(
     let _permit = access.tenant.limiter.scan_permit().await;
     let points =
         app.store.samples(learner, step_seconds, seconds.into()).await?.into_iter().map(|sample| {
-            let Summary { totals, pending, budgets, guide, now, planned, latency, .. } =
-                codec::decode(&sample.summary)?;
+            let Summary {
+                totals, pending, budgets, guide, now, planned, latency, experiment, ..
+            } = codec::decode(&sample.summary)?;
             Ok(Point {
                 at: Time::default().plus_seconds(sample.seconds),
                 learner_time: now,
@@ -80,6 +85,7 @@ pub async fn get_series(
                 guide_version: guide.version,
                 planned_reward: planned,
                 latency,
+                experiment,
             })
         });
     Ok(Json(Series { step_seconds, points: points.collect::<Result<_, Problem>>()? }))
