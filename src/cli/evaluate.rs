@@ -15,6 +15,7 @@ use super::output::print;
 use super::reading::ReadingFlags;
 use crate::evaluate::{self, Estimate, Evaluation, Target, logbook};
 use crate::input::spec_text;
+use crate::learner::Variant;
 
 #[derive(Debug, Args)]
 pub struct Evaluate {
@@ -30,6 +31,9 @@ pub struct Evaluate {
     /// How many of the learner's latest decisions to use [default: 100000]
     #[arg(long, requires = "learner", value_name = "N")]
     last: Option<u32>,
+    /// Use the decisions of an experiment's control, and not those of the learner's own policy
+    #[arg(long)]
+    control: bool,
     /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
@@ -51,17 +55,21 @@ fn policy(text: &str) -> Result<Value> {
 
 impl Evaluate {
     pub fn run(self) -> Result<()> {
+        let variant = if self.control { Variant::Control } else { Variant::Treatment };
         let evaluation = if let Some(log) = &self.log {
             let target = Target::read(self.policy)?;
             files::with_table_as(
                 log,
                 &logbook::expected_columns(),
                 &self.reading.reading(),
-                |table| Ok(evaluate::evaluate_file(table, &target)?),
+                |table| Ok(evaluate::evaluate_file(table, &target, variant)?),
             )?
         } else {
             let path = [&self.learner[0], "learners", &self.learner[1], "evaluations"];
-            let request = json!({"policy": self.policy, "last": self.last});
+            let mut request = json!({"policy": self.policy, "last": self.last});
+            if self.control {
+                request["variant"] = json!(variant);
+            }
             serde_json::from_value(self.connection.open()?.json(Method::POST, &path, &request)?)?
         };
         print(if self.json {

@@ -13,7 +13,7 @@ use crate::input::rewards::reward_in;
 use crate::input::table::{CellError, Column, Row, Table, TableError};
 use crate::input::{limits, spelling};
 use crate::learner::wire::{DecisionStatus, LoggedDecision};
-use crate::learner::{Time, Zone};
+use crate::learner::{Time, Variant, Zone};
 
 /// Each of our columns, followed by the names that other systems' logs give it.
 const AT: [&str; 2] = ["at", "timestamp"];
@@ -53,6 +53,8 @@ pub struct Entry {
     pub arrival: Object,
     pub status: DecisionStatus,
     pub reason: Option<String>,
+    /// Outside an experiment it is the treatment.
+    pub variant: Variant,
     pub lines: Vec<Line>,
     /// What was reported of a round as a whole.
     pub reported: Object,
@@ -144,6 +146,7 @@ impl From<LoggedDecision> for Entry {
             arrival,
             status,
             reason: decision.reason,
+            variant: decision.variant.unwrap_or_default(),
             lines: lines.collect(),
             reported,
         }
@@ -319,7 +322,7 @@ fn ambiguous_id(row: Row, id: &str, member: Column) -> TableError {
 /// Reads one line of an export in NDJSON.
 fn whole_decision(table: &Table, row: Row, zone: &Zone) -> Result<Entry, CellError> {
     let mut fields = json!({"id": "", "at": Time::in_row(row, table.optional("at"), zone)?});
-    for name in ["status", "reason"] {
+    for name in ["status", "reason", "variant"] {
         fields[name] = row.text(table.optional(name)).into();
     }
     for name in ["assignments", "arrival", "feedback", "reported"] {
@@ -442,6 +445,11 @@ impl<'a> Columns<'a> {
             arrival,
             status,
             reason: text(column("reason")),
+            variant: if self.is_export && row.text(column("variant")) == Some("control") {
+                Variant::Control
+            } else {
+                Variant::Treatment
+            },
             lines: Vec::from_iter((!line.option.is_empty()).then_some(line)),
             reported: json_in(row, column("reported"))?.unwrap_or_default(),
         })

@@ -17,16 +17,22 @@ pub use self::sample::Sample;
 pub use self::target::Target;
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
-use crate::learner::Zone;
+use crate::learner::{Variant, Zone};
 
-/// Evaluates `target` on an exported log, or on another system's.
-pub fn evaluate_file(table: &Table, target: &Target) -> Result<Evaluation, Refusal> {
+/// Evaluates `target` on an exported log, or on another system's. Of an experiment's decisions, it uses
+/// those of `variant`.
+pub fn evaluate_file(
+    table: &Table,
+    target: &Target,
+    variant: Variant,
+) -> Result<Evaluation, Refusal> {
     let zone = Zone::utc();
     let rows = SortedRows::without_features(table, &zone)?;
     if !rows.has_rewards {
         table.required("option").and(table.required("reward"))?;
     }
     let mut sample = Sample::for_file(table.row_count());
+    sample.variant = variant;
     for part in rows.parts() {
         match part {
             Part::First(entry) => sample.add(&entry)?,

@@ -9,8 +9,8 @@ use super::evaluation::unsupported;
 use super::logbook::{Entry, Line};
 use crate::input::limits;
 use crate::input::refusal::Refusal;
-use crate::learner::EvaluationSetting;
 use crate::learner::wire::DecisionStatus;
+use crate::learner::{EvaluationSetting, Variant};
 
 /// Up to this share of decisions may be open, or stopped by a budget, without biasing much.
 const NEGLIGIBLE: f64 = 0.01;
@@ -43,6 +43,8 @@ pub struct Sample {
     exhausted: usize,
     has_kept_latest: bool,
     has_candidates: bool,
+    /// A decision's probabilities are those of its own variant's policy, so the other's are left out.
+    pub variant: Variant,
 }
 
 struct PackedDecision {
@@ -181,12 +183,13 @@ impl Sample {
     /// Adds a decision, or counts it as left out. They must come oldest first.
     pub fn add(&mut self, entry: &Entry) -> Result<(), Refusal> {
         let skipped = match entry.status {
+            _ if entry.variant != self.variant => Some(entry.variant.into()),
             DecisionStatus::Pending | DecisionStatus::Waiting => Some("pending"),
             DecisionStatus::Cancelled => Some("cancelled"),
             DecisionStatus::TimedOut if self.timeout_reward.is_none() => Some("timed_out"),
             _ => None,
         };
-        if entry.status == DecisionStatus::Pending {
+        if entry.status == DecisionStatus::Pending && entry.variant == self.variant {
             self.first_open.get_or_insert(self.decisions.len());
         }
         self.has_kept_latest = skipped.is_none();

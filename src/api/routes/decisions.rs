@@ -21,7 +21,7 @@ use crate::api::problem::{Problem, ProblemType};
 use crate::api::state::App;
 use crate::input::refusal::Refusal;
 use crate::learner::wire::{DecisionStatus, LoggedDecision};
-use crate::learner::{Time, view_record};
+use crate::learner::{Time, Variant, view_record};
 use crate::store::{LearnerRef, StoredDecision};
 
 const DEFAULT_PAGE: u32 = 100;
@@ -55,6 +55,9 @@ struct Listing {
     status: Option<DecisionStatus>,
     /// Keeps only those that assigned this option.
     option: Option<String>,
+    /// Keeps only those that an experiment gave to this variant.
+    #[param(inline)]
+    variant: Option<Variant>,
     /// Keeps only those that were made at this time or later.
     #[param(value_type = Option<String>, format = DateTime)]
     from: Option<Time>,
@@ -98,8 +101,9 @@ pub async fn list_decisions(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    let Listing { cursor, last, limit, format, status, option, from, to } = read_query(&uri)?;
-    let filter = DecisionFilter { status, option, from, to };
+    let Listing { cursor, last, limit, format, status, option, variant, from, to } =
+        read_query(&uri)?;
+    let filter = DecisionFilter { status, option, variant, from, to };
     let first = cursor.map_or(Some(0), |cursor| cursor.parse().ok().filter(|&number| number >= 0));
     let first =
         first.ok_or_else(|| Refusal::field("/cursor", "is not the `next_cursor` of a page"))?;

@@ -19,6 +19,7 @@ use crate::evaluate::{self, Evaluation, Sample, Target};
 use crate::input::fields;
 use crate::input::refusal::Refusal;
 use crate::input::table::Reading;
+use crate::learner::Variant;
 
 const DEFAULT_LAST: u32 = 100_000;
 /// About how much memory an id or an assignment of the log takes.
@@ -37,6 +38,10 @@ struct EvaluationRequest {
     log: Option<String>,
     /// How to read `log`.
     reading: Option<Reading>,
+    /// Of an experiment's decisions, those of this variant are used. By default it is the treatment, which
+    /// has those outside experiments too.
+    #[schema(inline)]
+    variant: Option<Variant>,
 }
 
 /// Estimate what a fixed policy would have earned
@@ -49,7 +54,8 @@ pub async fn evaluate(
     access: Access<VIEWER>,
     JsonBody(body, mut memory): JsonBody<LARGE_BODY>,
 ) -> Result<Json<Evaluation>, Problem> {
-    let EvaluationRequest { policy, last, log, reading } = fields::read(body)?;
+    let EvaluationRequest { policy, last, log, reading, variant } = fields::read(body)?;
+    let variant = variant.unwrap_or_default();
     let target = Target::read(policy)?;
     let last = last.unwrap_or(DEFAULT_LAST);
     if !(1..=MAX_LAST).contains(&last) {
@@ -59,26 +65,30 @@ pub async fn evaluate(
         app.engine.with(&access.learner(), |learner, _| Ok(learner.evaluation_setting())).await?;
     let limiter = &access.tenant.limiter;
     let Some(log) = log else {
-        let sample = Sample::for_learner(setting)?;
+        let mut sample = Sample::for_learner(setting)?;
+        sample.variant = variant;
         let sample = own_log(&app, &access, sample, last, &mut memory).await?;
         let _permit = limiter.scan_permit().await;
         return Ok(Json(block_in_place(|| evaluate::evaluate(sample, &target))?));
     };
     let _permit = limiter.scan_permit().await;
-    block_in_place(|| evaluate_log(log, &reading.unwrap_or_default(), &target, &mut memory))
-        .map(Json)
+    block_in_place(|| {
+        evaluate_log(log, &reading.unwrap_or_default(), &target, variant, &mut memory)
+    })
+    .map(Json)
 }
 
 fn evaluate_log(
     log: String,
     reading: &Reading,
     target: &Target,
+    variant: Variant,
     memory: &mut MemoryReservation,
 ) -> Result<Evaluation, Problem> {
     let table = memory.read_table(log.as_bytes(), &logbook::expected_columns(), reading)?;
     drop(log);
     memory.add_for_use_of(&table)?;
-    Ok(evaluate::evaluate_file(&table, target)?)
+    Ok(evaluate::evaluate_file(&table, target, variant)?)
 }
 
 /// Adds the learner's `last` decisions to `sample`, a page at a time.

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use crate::learner::wire::{LoggedDecision, LoggedFeedback};
 
-const CSV_HEADER: [&str; 16] = [
+const CSV_HEADER: [&str; 20] = [
     "id",
     "at",
     "type",
@@ -26,6 +26,10 @@ const CSV_HEADER: [&str; 16] = [
     "reported",
     "feedback_details",
     "waited_seconds",
+    "experiment",
+    "variant",
+    "policy",
+    "shadow",
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, ToSchema)]
@@ -120,6 +124,10 @@ fn csv_row(
         json!(whole.map(|logged| &logged.reported).filter(|reported| !reported.is_empty())),
         json!(feedback.map(|feedback| &feedback.details).filter(|details| !details.is_empty())),
         json!(logged.decision.waited_seconds),
+        json!(logged.decision.experiment),
+        json!(logged.decision.variant),
+        json!(logged.decision.policy),
+        json!(whole.map(|logged| &logged.decision.shadow)),
     ];
     cells.map(|cell| match cell {
         Value::Null => String::new(),
