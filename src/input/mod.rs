@@ -1,6 +1,7 @@
 //! Reads what users bring, as JSON or as files of rows, and says what is wrong with it.
 
 pub mod check;
+pub mod difference;
 pub mod entries;
 pub mod features;
 pub mod fields;
