@@ -7,7 +7,7 @@ use super::*;
 use crate::input::table::Bounds;
 
 fn run(log: &str, policy: Value) -> Result<Evaluation, Refusal> {
-    evaluate_file(&Table::read(log.as_bytes(), Bounds::NONE)?, &Target::read(policy)?)
+    evaluate_file(&Table::read(log.as_bytes(), Bounds::NONE)?, &Target::read(policy)?, Variant::Treatment)
 }
 
 #[test]

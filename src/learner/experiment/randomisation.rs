@@ -127,7 +127,7 @@ mod tests {
     fn every_block_of_windows_is_balanced_and_every_place_in_it_is_fair() {
         let salt = Salt::new(1, "launch");
         for (share, size, controls) in
-            [(0.5, 2, 1..=1), (0.2, 5, 1..=1), (0.9, 10, 9..=9), (0.3, 4, 1..=2)]
+            [(0.5, 2_i64, 1..=1), (0.2, 5, 1..=1), (0.9, 10, 9..=9), (0.3, 4, 1..=2)]
         {
             let mut at_first_place = 0.0;
             for block in 0..2_000 {

@@ -24,7 +24,7 @@ fn auto_decides_on_the_model_of_another_policy_as_if_it_had_taken_over() {
     }
 
     let state = rig.typed_state::<Incentives>();
-    let Incentives { graph, model, policy_state: first_state } = &state.kind;
+    let Incentives { graph, model, policy_state: first_state, .. } = &state.kind;
     let context = state.context(state.now);
     let filter = state.roster.filter(None, &[], [], &mut Check::default());
     let offers_of = |policy: Policy, policy_state: &PolicyState| {
