@@ -5,6 +5,7 @@
 //! `quotas` for rate and concurrency limits, and on `peers` to reach other replicas. Every error is
 //! a `problem`.
 
+pub mod audit;
 mod auth;
 mod body;
 mod connection;
@@ -29,7 +30,7 @@ use axum::middleware::from_fn_with_state;
 use prometheus::Registry;
 
 use self::auth::Authenticator;
-pub use self::auth::{Role, issue_key};
+pub use self::auth::{OPERATOR, Role, issue_key};
 use self::body::BodyReader;
 pub use self::listener::serve;
 use self::middleware::{RequestMetrics, admit, observe};

@@ -1,14 +1,14 @@
 //! Forwards requests between replicas.
 //!
 //! The replica that a client calls checks its key, and vouches for it to the learner's owner with
-//! `Authorization: Replica TOKEN TENANT ROLE`. The token is the owner's own, which only those who
+//! `Authorization: Replica TOKEN TENANT ROLE KEY_ID`. The token is the owner's own, which only those who
 //! can read the database know.
 
 use std::time::Duration;
 
 use axum::body::Body;
 use axum::http::header::{
-    ACCEPT, AUTHORIZATION, CONNECTION, CONTENT_ENCODING, CONTENT_TYPE, TRANSFER_ENCODING,
+    ACCEPT, AUTHORIZATION, CONNECTION, CONTENT_ENCODING, CONTENT_TYPE, IF_MATCH, TRANSFER_ENCODING,
 };
 use axum::http::request::Parts;
 use axum::http::{Request, StatusCode};
@@ -56,18 +56,24 @@ impl PeerClient {
         Ok(Self { client, client_timeout, forwarded })
     }
 
-    /// Sends a request to `owner`, on behalf of a caller with `role` in `tenant`. The problem is
+    /// Sends a request to `owner`, on behalf of a `caller` in `tenant`. The problem is
     /// `Misdirected` if the request is sure to have had no effect, and so can be tried elsewhere.
     pub async fn forward(
         &self,
         owner: &Replica,
         tenant: TenantId,
-        role: Role,
+        caller: &Caller,
         parts: &Parts,
         body: Body,
     ) -> Result<Response, Problem> {
         let target = parts.uri.path_and_query().map_or("/", |target| target.as_str());
-        let authorization = format!("{SCHEME} {} {} {}", owner.token, tenant.0, role.name());
+        let authorization = format!(
+            "{SCHEME} {} {} {} {}",
+            owner.token,
+            tenant.0,
+            caller.role().name(),
+            caller.key_id()
+        );
         let mut request = Request::builder()
             .method(&parts.method)
             .uri(format!("http://{}{target}", owner.address))
@@ -75,7 +81,7 @@ impl PeerClient {
         for (name, value) in telemetry::trace_headers() {
             request = request.header(name, value);
         }
-        for name in [ACCEPT, CONTENT_ENCODING, CONTENT_TYPE, REQUEST_ID] {
+        for name in [ACCEPT, CONTENT_ENCODING, CONTENT_TYPE, IF_MATCH, REQUEST_ID] {
             for value in parts.headers.get_all(&name) {
                 request = request.header(&name, value);
             }
@@ -125,13 +131,15 @@ pub async fn forwarded_caller(
         let mut words = credentials.split(' ');
         // Comparing hashes keeps the time taken from telling anything about the token.
         (hash(words.next()?) == hash(&me.token)).then_some(())?;
-        Some((TenantId(words.next()?.parse().ok()?), Role::named(words.next()?)?))
+        let (tenant, role) = (TenantId(words.next()?.parse().ok()?), Role::named(words.next()?)?);
+        // A replica of the first release names no key.
+        Some((tenant, role, words.next().unwrap_or("unknown").into()))
     };
-    let (tenant, role) = read().ok_or_else(|| {
+    let (tenant, role, key_id) = read().ok_or_else(|| {
         Problem::new(ProblemType::Unauthorized, "the token is not this replica's")
     })?;
     let tenant = authenticator.tenant(tenant).await?.ok_or_else(Problem::no_such_tenant)?;
-    Ok(Some(Caller::Member { tenant, role }))
+    Ok(Some(Caller::Member { tenant, role, key_id }))
 }
 
 #[cfg(all(test, target_os = "linux"))]

@@ -44,6 +44,7 @@ pub enum ProblemType {
     WrongMethod,
     TooSlow,
     Conflict,
+    Stale,
     TooLarge,
     WrongMediaType,
     /// To a program this is a wrong media type, with an `Accept-Encoding` header.
@@ -73,6 +74,7 @@ impl ProblemType {
             Self::WrongMethod => (405, "method-not-allowed", "The route does not take this method"),
             Self::TooSlow => (408, "too-slow", "The body did not arrive in time"),
             Self::Conflict => (409, "conflict", "The request conflicts with an earlier one"),
+            Self::Stale => (412, "stale", "The spec has changed since it was read"),
             Self::TooLarge => (413, "too-large", "The body is too large"),
             Self::WrongMediaType | Self::WrongEncoding => {
                 (415, "unsupported-media-type", "The content type is not supported")
@@ -153,6 +155,7 @@ impl From<Refusal> for Problem {
             Refusal::NotFound(detail) => Self::new(ProblemType::NotFound, detail),
             Refusal::Conflict(detail) => Self::new(ProblemType::Conflict, detail),
             Refusal::Forbidden(detail) => Self::new(ProblemType::Forbidden, detail),
+            Refusal::Stale(detail) => Self::new(ProblemType::Stale, detail),
             Refusal::Full(detail) => Self::new(ProblemType::Overloaded, detail),
         }
     }

@@ -40,6 +40,7 @@ impl Engine {
         }
         drop(sampling.lock().await);
         self.0.store.sweep_deleted_learners().await?;
+        self.0.store.sweep_old_changes().await?;
         self.0.store.sweep_old_samples(retention).await?;
         self.0.store.sweep_old_decisions(retention).await
     }

@@ -1,5 +1,6 @@
 //! The messages that a learner's actor takes. Each carries a reply of its own type.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde_json::Value;
@@ -14,13 +15,11 @@ use crate::learner::{GuideView, Learner, Time};
 use crate::store::LearnerRef;
 
 pub enum Job {
-    /// Changes the learner, or creates it if its tenant has fewer than `quota`.
-    Configure {
-        spec: Value,
-        quota: i64,
-        reply: Reply<ConfigureOutcome>,
+    Configure(SpecChange, Reply<ConfigureOutcome>),
+    Delete {
+        key_id: Arc<str>,
+        reply: Reply<()>,
     },
-    Delete(Reply<()>),
     /// Gives the learner up, so that another replica can claim it.
     Release(Reply<()>),
     Decide {
@@ -42,6 +41,38 @@ pub enum Job {
     /// Asks for what a reader of the learner's updates needs.
     Subscribe(Reply<Feed>),
     Call(Box<dyn Call>, Effect),
+}
+
+/// Changes a learner, or creates it.
+pub struct SpecChange {
+    pub spec: Value,
+    /// The number of learners that its tenant may have.
+    pub quota: i64,
+    /// The key that asks for it.
+    pub key_id: Arc<str>,
+    pub precondition: Option<Precondition>,
+}
+
+/// What the spec must still be for a change to go ahead.
+pub enum Precondition {
+    /// Any spec will do, but there must be a learner.
+    Exists,
+    /// It must have one of these entity tags.
+    HasTag(Vec<String>),
+}
+
+impl Precondition {
+    pub fn check(&self, learner: Option<&dyn Learner>) -> Result<(), Refusal> {
+        let detail = match (self, learner.map(Learner::spec)) {
+            (_, None) => "there is no such learner, so `If-Match` cannot match".into(),
+            (Self::HasTag(tags), Some(current)) if !tags.contains(&current.entity_tag) => format!(
+                "the spec or an option has changed since it was read, and this is version {}; read it again",
+                current.version
+            ),
+            _ => return Ok(()),
+        };
+        Err(Refusal::Stale(detail))
+    }
 }
 
 /// What a call does, as far as a guide that the learner awaits is concerned.
@@ -84,7 +115,7 @@ pub struct FunctionCall<F, T> {
 impl Job {
     /// Whether the job removes the learner from memory.
     pub fn unloads(&self) -> bool {
-        matches!(self, Self::Delete(_) | Self::Release(_))
+        matches!(self, Self::Delete { .. } | Self::Release(_))
     }
 
     /// Its arrivals or feedback, if it has any.
@@ -103,8 +134,8 @@ impl Job {
     /// Answers with `error`, without doing the job.
     pub fn fail(self, error: EngineError) {
         match self {
-            Self::Configure { reply, .. } => reply.send(Err(error)),
-            Self::Delete(reply) | Self::Release(reply) => reply.send(Err(error)),
+            Self::Configure(_, reply) => reply.send(Err(error)),
+            Self::Delete { reply, .. } | Self::Release(reply) => reply.send(Err(error)),
             Self::Decide { reply, .. } => reply.send(Err(error)),
             Self::Report { reply, .. } => reply.send(Err(error)),
             Self::Recompute(reply) => reply.send(Err(error)),

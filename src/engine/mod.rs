@@ -35,7 +35,7 @@ use tokio_util::task::TaskTracker;
 
 pub use self::address::LearnerAddress;
 pub use self::error::{EngineError, Result, Results};
-pub use self::job::{ConfigureOutcome, Effect, Feed};
+pub use self::job::{ConfigureOutcome, Effect, Feed, Precondition, SpecChange};
 use self::job::{FunctionCall, Job};
 use self::mailboxes::Mailboxes;
 use self::membership::Membership;
@@ -72,18 +72,16 @@ impl Engine {
         })))
     }
 
-    /// Changes a learner, or creates it if its tenant has fewer than `quota`.
     pub async fn configure(
         &self,
         address: &LearnerAddress,
-        spec: Value,
-        quota: i64,
+        change: SpecChange,
     ) -> Result<ConfigureOutcome> {
-        self.ask(address, |reply| Job::Configure { spec, quota, reply }).await
+        self.ask(address, |reply| Job::Configure(change, reply)).await
     }
 
-    pub async fn delete(&self, address: &LearnerAddress) -> Result<()> {
-        self.ask(address, Job::Delete).await
+    pub async fn delete(&self, address: &LearnerAddress, key_id: Arc<str>) -> Result<()> {
+        self.ask(address, |reply| Job::Delete { key_id, reply }).await
     }
 
     pub async fn decide(
@@ -151,6 +149,25 @@ impl Engine {
     ) -> Result<T> {
         self.ask(address, |reply| Job::Call(Box::new(FunctionCall { function, reply }), effect))
             .await
+    }
+
+    /// As [`Self::with_effect`], for a function whose changes the audit log credits to this key.
+    pub async fn edit<T: Send + 'static>(
+        &self,
+        address: &LearnerAddress,
+        key_id: Arc<str>,
+        effect: Effect,
+        function: impl FnOnce(&mut dyn Learner, Time) -> std::result::Result<T, Refusal>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<T> {
+        let signed = move |learner: &mut dyn Learner, wall| {
+            let answer = function(learner, wall);
+            learner.sign(&key_id);
+            answer
+        };
+        self.with_effect(address, effect, signed).await
     }
 
     pub async fn delete_tenant(&self, tenant: TenantId) -> Result<()> {

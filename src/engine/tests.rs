@@ -22,11 +22,20 @@ async fn with_learners(test: impl AsyncFnOnce(Engine, Store, [LearnerAddress; 2]
             Engine::start(store.clone(), "test".into(), DAY, &Registry::new()).await.unwrap();
         let tenant = TenantId::random();
         let key = HashedKey { tenant, id: "key-0".into(), role: "admin", hash: [0; 32] };
-        store.create_tenant("acme", &key, QuotaRow::default()).await.unwrap();
+        store
+            .create_tenant(
+                "acme",
+                &key,
+                QuotaRow::default(),
+                crate::store::AuditRow::new(Vec::new()),
+            )
+            .await
+            .unwrap();
         let addresses = ["one", "two"].map(|name| LearnerAddress { tenant, name: name.into() });
         for address in &addresses {
             let spec = json!({"kind": "reusable", "clock": "event", "options": [{"id": "cab"}]});
-            engine.configure(address, spec, 2).await.unwrap();
+            let change = SpecChange { spec, quota: 2, key_id: "key-0".into(), precondition: None };
+            engine.configure(address, change).await.unwrap();
         }
         test(engine, store, addresses).await;
     };
@@ -158,7 +167,7 @@ async fn sweeping_removes_expired_decisions_and_deleted_learners_only() {
         }
         let kept =
             async |index: usize| store.decision(learners[index], "a").await.unwrap().is_some();
-        engine.delete(&addresses[0]).await.unwrap();
+        engine.delete(&addresses[0], "key-0".into()).await.unwrap();
         store.sweep_deleted_learners().await.unwrap();
         store.sweep_old_decisions(DAY).await.unwrap();
         assert_eq!((kept(0).await, kept(1).await), (false, true));

@@ -7,7 +7,11 @@ use super::*;
 use crate::input::table::Bounds;
 
 fn run(log: &str, policy: Value) -> Result<Evaluation, Refusal> {
-    evaluate_file(&Table::read(log.as_bytes(), Bounds::NONE)?, &Target::read(policy)?, Variant::Treatment)
+    evaluate_file(
+        &Table::read(log.as_bytes(), Bounds::NONE)?,
+        &Target::read(policy)?,
+        Variant::Treatment,
+    )
 }
 
 #[test]

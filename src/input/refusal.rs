@@ -22,6 +22,9 @@ pub enum Refusal {
     Conflict(String),
     #[error("{0}")]
     Forbidden(String),
+    /// The request was meant for a spec that has changed since.
+    #[error("{0}")]
+    Stale(String),
     /// The learner has no room now, and will have later.
     #[error("{0}")]
     Full(String),

@@ -193,6 +193,8 @@ pub trait Learner: Send {
     /// What an evaluation of its log must know.
     fn evaluation_setting(&self) -> EvaluationSetting;
 
+    /// Names the key that has made the changes since the last call, for the audit log.
+    fn sign(&mut self, key_id: &str);
     /// Takes what has happened since the last call.
     fn take_journal(&mut self) -> Journal;
     /// The whole state. The journal must have been taken.

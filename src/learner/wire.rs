@@ -208,6 +208,9 @@ pub struct Move {
 #[derive(Debug)]
 pub struct Configured {
     pub spec: Object,
+    pub version: u64,
+    /// It changes with the spec and with any option, but not with routine reports such as positions.
+    pub entity_tag: String,
     /// Things that are allowed, but probably not meant.
     pub warnings: Vec<String>,
 }

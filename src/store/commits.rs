@@ -11,10 +11,11 @@ use std::sync::LazyLock;
 
 use sqlx::query;
 
+use super::audit::Trail;
 use super::batcher::Batchable;
 use super::error::Result;
 use super::ownership::Ownership;
-use super::pool::Pool;
+use super::pool::{Pool, Statement};
 
 /// The head is compared too, because a database that was restored, or a standby that lagged, can
 /// have the right epoch and lack the latest events.
@@ -50,17 +51,27 @@ const UPDATES: &str = ",
         SELECT $1[place], $3[place], number, record
         FROM unnest($20::bigint[], $21::bigint[], $22::bytea[]) AS feed (place, number, record)
         WHERE place = ANY (ARRAY(SELECT place FROM fence)))";
+const TRAIL: &str = ",
+    audited AS (
+        INSERT INTO audit (tenant_id, entry_id, learner, entry)
+        SELECT $1[place], entry_id, $2[place], entry
+        FROM unnest($23::bigint[], $24::bigint[], $25::bytea[]) AS audited (place, entry_id, entry)
+        WHERE place = ANY (ARRAY(SELECT place FROM fence))),
+    versioned AS (
+        INSERT INTO versions (tenant_id, learner_id, version, key_id, spec)
+        SELECT $1[place], $3[place], version, key_id, spec
+        FROM unnest($26::bigint[], $27::bigint[], $28::text[], $29::bytea[]) AS versioned (place, version, key_id, spec)
+        WHERE place = ANY (ARRAY(SELECT place FROM fence))
+        ON CONFLICT DO NOTHING)";
+const OPTIONAL_PARTS: [&str; 4] = [NEW_DECISIONS, CHANGED_DECISIONS, UPDATES, TRAIL];
 
-/// The variants of the statement, indexed by whether there are new decisions, changed ones and
-/// updates. Empty parts are left out, because Postgres sets up every part of a statement on each run,
-/// even one that has no rows.
-static STATEMENTS: LazyLock<[[[String; 2]; 2]; 2]> = LazyLock::new(|| {
-    ["", NEW_DECISIONS].map(|made| {
-        ["", CHANGED_DECISIONS].map(|changed| {
-            ["", UPDATES].map(|feed| {
-                format!("{FENCE_AND_JOURNAL}{made}{changed}{feed} SELECT place FROM fence")
-            })
-        })
+/// The variants of the statement, indexed by a bit for each optional part. Empty parts are left out,
+/// because Postgres sets up every part of a statement on each run, even one that has no rows.
+static STATEMENTS: LazyLock<[String; 1 << OPTIONAL_PARTS.len()]> = LazyLock::new(|| {
+    std::array::from_fn(|bits| {
+        let present = OPTIONAL_PARTS.iter().enumerate().filter(|(index, _)| bits >> index & 1 == 1);
+        let parts: String = present.map(|(_, part)| *part).collect();
+        format!("{FENCE_AND_JOURNAL}{parts} SELECT place FROM fence")
     })
 });
 
@@ -74,6 +85,7 @@ pub struct Commit {
     pub decisions: Vec<DecisionWrite>,
     /// Each with its number in the learner's feed of updates.
     pub updates: Vec<(u64, Vec<u8>)>,
+    pub trail: Trail,
     pub status: LearnerStatus,
     /// The greatest id of all the learner's decisions so far, these included.
     pub greatest_id: String,
@@ -117,21 +129,20 @@ impl Batchable for FencedWrite {
         let size =
             |row: &DecisionWrite| row.record.len() + row.arrival.as_ref().map_or(0, Vec::len);
         let updates = self.commit.updates.iter().map(|(_, record)| record.len());
-        self.commit.log.len() + self.commit.decisions.iter().map(size).chain(updates).sum::<usize>()
+        self.commit.log.len()
+            + self.commit.trail.bytes()
+            + self.commit.decisions.iter().map(size).chain(updates).sum::<usize>()
     }
 
     async fn run(pool: &Pool, writes: &[Self]) -> Result<Vec<bool>> {
-        let (made, changed): (Vec<_>, Vec<_>) = (1_i64..)
-            .zip(writes)
-            .flat_map(|(place, write)| write.commit.decisions.iter().map(move |row| (place, row)))
+        let (made, changed): (Vec<_>, Vec<_>) = placed(writes, |commit| &commit.decisions)
+            .into_iter()
             .partition(|(_, row)| row.arrival.is_some());
-        let updates: Vec<_> = (1_i64..)
-            .zip(writes)
-            .flat_map(|(place, write)| write.commit.updates.iter().map(move |row| (place, row)))
-            .collect();
-        let statement = &STATEMENTS[usize::from(!made.is_empty())]
-            [usize::from(!changed.is_empty())][usize::from(!updates.is_empty())];
-        let statement = query(statement.as_str())
+        let updates = placed(writes, |commit| &commit.updates);
+        let has_trail = writes.iter().any(|write| !write.commit.trail.is_empty());
+        let has_part = [!made.is_empty(), !changed.is_empty(), !updates.is_empty(), has_trail];
+        let bits = has_part.into_iter().rev().fold(0, |bits, has| bits << 1 | usize::from(has));
+        let statement = query(STATEMENTS[bits].as_str())
             .bind(column(writes, |write| write.owner.learner.tenant_id.0))
             .bind(column(writes, |write| write.owner.name.as_str()))
             .bind(column(writes, |write| write.owner.learner.learner_id))
@@ -154,12 +165,34 @@ impl Batchable for FencedWrite {
             .bind(column(&updates, |&(place, _)| place))
             .bind(column(&updates, |(_, (number, _))| *number as i64))
             .bind(column(&updates, |(_, (_, record))| record.as_slice()));
+        let statement = if has_trail { bind_trails(statement, writes) } else { statement };
         let mut passed = vec![false; writes.len()];
         for (place,) in pool.all::<(i64,)>(statement).await? {
             passed[place as usize - 1] = true;
         }
         Ok(passed)
     }
+}
+
+fn bind_trails<'a>(statement: Statement<'a>, writes: &[FencedWrite]) -> Statement<'a> {
+    let entries = placed(writes, |commit| &commit.trail.entries);
+    let versions = placed(writes, |commit| &commit.trail.versions);
+    statement
+        .bind(column(&entries, |&(place, _)| place))
+        .bind(column(&entries, |(_, row)| row.entry_id))
+        .bind(column(&entries, |(_, row)| row.entry.as_slice()))
+        .bind(column(&versions, |&(place, _)| place))
+        .bind(column(&versions, |(_, row)| row.version))
+        .bind(column(&versions, |(_, row)| row.key_id.as_deref()))
+        .bind(column(&versions, |(_, row)| row.spec.as_slice()))
+}
+
+/// The rows of one sort in all the writes, each with the place of its write.
+fn placed<Row>(writes: &[FencedWrite], rows_of: fn(&Commit) -> &Vec<Row>) -> Vec<(i64, &Row)> {
+    let numbered = (1_i64..).zip(writes);
+    numbered
+        .flat_map(|(place, write)| rows_of(&write.commit).iter().map(move |row| (place, row)))
+        .collect()
 }
 
 fn column<'a, Row, Cell>(rows: &'a [Row], cell: impl Fn(&'a Row) -> Cell) -> Vec<Cell> {

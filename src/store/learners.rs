@@ -5,6 +5,7 @@
 use sqlx::{FromRow, query};
 
 use super::Store;
+use super::audit::{AuditRow, VersionWrite};
 use super::commits::{Commit, FencedWrite, LearnerStatus};
 use super::error::{Result, StoreError};
 use super::ids::{ReplicaId, TenantId, random_id};
@@ -30,6 +31,8 @@ pub struct NewLearner<'a> {
     pub kind: &'a str,
     pub snapshot: Vec<u8>,
     pub status: LearnerStatus,
+    pub entry: AuditRow,
+    pub version: VersionWrite,
     /// How many learners the tenant may have.
     pub quota: i64,
 }
@@ -64,15 +67,21 @@ impl Store {
                  SELECT tenant_id, $2, $3, $4, $5, $6, to_timestamp($7) FROM tenants
                  WHERE tenant_id = $1 AND (SELECT count(*) FROM learners WHERE tenant_id = $1) < $9
                  ON CONFLICT DO NOTHING RETURNING tenant_id, learner_id, name, epoch, head),
-             snapshot AS (INSERT INTO snapshots SELECT tenant_id, learner_id, head, $8 FROM learner)
+             snapshot AS (INSERT INTO snapshots SELECT tenant_id, learner_id, head, $8 FROM learner),
+             audited AS (INSERT INTO audit SELECT tenant_id, $10, name, $11 FROM learner),
+             versioned AS (
+                 INSERT INTO versions (tenant_id, learner_id, version, key_id, spec)
+                 SELECT tenant_id, learner_id, $12, $13, $14 FROM learner)
              SELECT * FROM learner",
         );
-        let NewLearner { tenant, name, kind, snapshot, status, quota } = new;
+        let NewLearner { tenant, name, kind, snapshot, status, entry, version, quota } = new;
         let statement = statement.bind(tenant).bind(name).bind(random_id()).bind(kind).bind(me);
         let statement = statement.bind(status.summary).bind(status.wake_at).bind(snapshot);
+        let statement = statement.bind(quota).bind(entry.entry_id).bind(entry.entry);
+        let statement = statement.bind(version.version).bind(version.key_id).bind(version.spec);
         // Locking the tenant's row serialises creations, so that each counts those before it.
         let lock = query("SELECT FROM tenants WHERE tenant_id = $1 FOR NO KEY UPDATE").bind(tenant);
-        self.reports.first_after(lock, statement.bind(quota)).await
+        self.reports.first_after(lock, statement).await
     }
 
     /// Makes `me` the learner's only writer by raising its epoch, and then reads it. In that order,
@@ -157,12 +166,20 @@ impl Store {
 
     /// Deletes the learner's row, and leaves the rest of its data to the sweep. Returns false if
     /// there is no such learner.
-    pub async fn delete_learner(&self, tenant: TenantId, name: &str) -> Result<bool> {
+    pub async fn delete_learner(
+        &self,
+        tenant: TenantId,
+        name: &str,
+        entry: AuditRow,
+    ) -> Result<bool> {
         let statement = query(
-            "WITH gone AS (DELETE FROM learners WHERE tenant_id = $1 AND name = $2 RETURNING tenant_id, learner_id)
+            "WITH gone AS (DELETE FROM learners WHERE tenant_id = $1 AND name = $2 RETURNING tenant_id, learner_id),
+             audited AS (INSERT INTO audit SELECT tenant_id, $3, $2, $4 FROM gone)
              INSERT INTO deleted_learners SELECT * FROM gone RETURNING true",
         );
-        self.traffic.any(statement.bind(tenant).bind(name)).await
+        self.traffic
+            .any(statement.bind(tenant).bind(name).bind(entry.entry_id).bind(entry.entry))
+            .await
     }
 
     pub async fn count_learners(&self, tenant: TenantId) -> Result<i64> {

@@ -1,7 +1,7 @@
 //! All the SQL. Events, snapshots and decision records are opaque bytes here.
 //!
 //! [`Store`] has its methods in one file for each subject: `tenants`, `learners`, `decisions`,
-//! `samples`, `replicas` and `sweep`. The two statements that an arrival waits for are in `commits`
+//! `audit`, `samples`, `replicas` and `sweep`. The two statements that an arrival waits for are in `commits`
 //! and `lookups`, and `batcher` runs each of them for many learners at once. `private` runs a
 //! Postgres for those who bring none.
 //!
@@ -12,6 +12,7 @@
 //! No statement relies on session state or session locks, so the database may be behind a
 //! transaction pooler.
 
+mod audit;
 mod batcher;
 mod commits;
 mod connector;
@@ -40,6 +41,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use sqlx::{Connection, query};
 
+pub use self::audit::{AuditRow, Trail, VersionWrite};
 use self::batcher::Batcher;
 use self::commits::FencedWrite;
 pub use self::commits::{Commit, DecisionWrite, LearnerStatus};

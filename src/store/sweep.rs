@@ -33,7 +33,7 @@ impl Store {
         Ok(())
     }
 
-    /// Deletes the decisions, updates, log, samples and snapshot of each learner that has been deleted.
+    /// Deletes the decisions, updates, log, samples, versions and snapshot of each learner that has been deleted.
     pub async fn sweep_deleted_learners(&self) -> Result<()> {
         let deleted = query("SELECT tenant_id, learner_id FROM deleted_learners");
         for learner in self.reports.all::<LearnerRef>(deleted).await? {
@@ -42,6 +42,8 @@ impl Store {
             let rest = query(
                 "WITH journal AS (DELETE FROM journals WHERE tenant_id = $1 AND learner_id = $2),
                  sample AS (DELETE FROM samples WHERE tenant_id = $1 AND learner_id = $2),
+                 version AS (DELETE FROM versions WHERE tenant_id = $1 AND learner_id = $2),
+                 audited AS (DELETE FROM audit WHERE tenant_id = $1 AND NOT EXISTS (SELECT FROM tenants WHERE tenant_id = $1)),
                  snapshot AS (DELETE FROM snapshots WHERE tenant_id = $1 AND learner_id = $2)
                  DELETE FROM deleted_learners WHERE tenant_id = $1 AND learner_id = $2",
             );

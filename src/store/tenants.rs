@@ -3,6 +3,7 @@
 use sqlx::{FromRow, query};
 
 use super::Store;
+use super::audit::AuditRow;
 use super::error::Result;
 use super::ids::TenantId;
 use super::pool::Statement;
@@ -16,7 +17,7 @@ pub struct TenantRow {
 }
 
 /// A tenant's quotas as they were set. `None` stands for the default.
-#[derive(Debug, Clone, Copy, Default, FromRow)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, FromRow)]
 pub struct QuotaRow {
     pub requests_per_second: Option<i64>,
     pub concurrent_requests: Option<i64>,
@@ -67,16 +68,18 @@ impl Store {
         name: &str,
         first_key: &HashedKey,
         quotas: QuotaRow,
+        entry: AuditRow,
     ) -> Result<bool> {
         let statement = query(
             "WITH tenant AS (
                  INSERT INTO tenants (tenant_id, name, requests_per_second, concurrent_requests, body_bytes, learners)
-                 VALUES ($1, $2, $6, $7, $8, $9) ON CONFLICT (name) DO NOTHING RETURNING tenant_id)
+                 VALUES ($1, $2, $6, $7, $8, $9) ON CONFLICT (name) DO NOTHING RETURNING tenant_id),
+             audited AS (INSERT INTO audit SELECT tenant_id, $10, NULL, $11 FROM tenant)
              INSERT INTO keys (tenant_id, key_id, role, hash) SELECT tenant_id, $3, $4, $5 FROM tenant RETURNING true",
         );
         let HashedKey { tenant, id, role, hash } = first_key;
         let statement = statement.bind(tenant).bind(name).bind(id).bind(role).bind(hash);
-        self.reports.any(quotas.bind_to(statement)).await
+        self.reports.any(quotas.bind_to(statement).bind(entry.entry_id).bind(entry.entry)).await
     }
 
     pub async fn tenants(&self) -> Result<Vec<TenantRow>> {
@@ -92,31 +95,24 @@ impl Store {
         Ok(self.traffic.first(statement.bind(name)).await?.map(|(tenant,)| tenant))
     }
 
-    pub async fn set_quotas(&self, tenant: TenantId, quotas: QuotaRow) -> Result<()> {
-        let statement = query(
-            "UPDATE tenants SET (requests_per_second, concurrent_requests, body_bytes, learners) = ($2, $3, $4, $5)
-             WHERE tenant_id = $1",
-        );
-        self.reports.run(quotas.bind_to(statement.bind(tenant))).await
-    }
-
-    /// Sets only the quotas whose columns are `named`, and returns all of them as they then are.
-    pub async fn change_quotas(
+    /// Returns false, and changes nothing, unless the quotas still are as they were `before`.
+    pub async fn replace_quotas(
         &self,
         tenant: TenantId,
-        quotas: QuotaRow,
-        named: &[String],
-    ) -> Result<Option<QuotaRow>> {
+        before: QuotaRow,
+        after: QuotaRow,
+        entry: AuditRow,
+    ) -> Result<bool> {
         let statement = query(
-            "UPDATE tenants SET
-                 requests_per_second = CASE WHEN 'requests_per_second' = ANY($6) THEN $2 ELSE requests_per_second END,
-                 concurrent_requests = CASE WHEN 'concurrent_requests' = ANY($6) THEN $3 ELSE concurrent_requests END,
-                 body_bytes = CASE WHEN 'body_bytes' = ANY($6) THEN $4 ELSE body_bytes END,
-                 learners = CASE WHEN 'learners' = ANY($6) THEN $5 ELSE learners END
-             WHERE tenant_id = $1
-             RETURNING requests_per_second, concurrent_requests, body_bytes, learners",
+            "WITH changed AS (
+                 UPDATE tenants SET (requests_per_second, concurrent_requests, body_bytes, learners) = ($6, $7, $8, $9)
+                 WHERE tenant_id = $1
+                 AND (requests_per_second, concurrent_requests, body_bytes, learners) IS NOT DISTINCT FROM ($2, $3, $4, $5)
+                 RETURNING tenant_id)
+             INSERT INTO audit SELECT tenant_id, $10, NULL, $11 FROM changed RETURNING true",
         );
-        self.reports.first(quotas.bind_to(statement.bind(tenant)).bind(named)).await
+        let statement = after.bind_to(before.bind_to(statement.bind(tenant)));
+        self.reports.any(statement.bind(entry.entry_id).bind(entry.entry)).await
     }
 
     pub async fn delete_tenant(&self, tenant: TenantId) -> Result<()> {
@@ -124,20 +120,24 @@ impl Store {
         let lock = query("SELECT FROM tenants WHERE tenant_id = $1 FOR UPDATE");
         let deletion = query(
             "WITH gone AS (DELETE FROM learners WHERE tenant_id = $1 RETURNING tenant_id, learner_id),
-             listed AS (INSERT INTO deleted_learners SELECT * FROM gone)
+             listed AS (INSERT INTO deleted_learners SELECT * FROM gone),
+             audited AS (DELETE FROM audit WHERE tenant_id = $1)
              DELETE FROM tenants WHERE tenant_id = $1",
         );
         self.reports.run_together(vec![lock.bind(tenant), deletion.bind(tenant)]).await
     }
 
     /// Returns false if the tenant has `limit` keys already, or is gone.
-    pub async fn create_key(&self, key: &HashedKey, limit: i64) -> Result<bool> {
+    pub async fn create_key(&self, key: &HashedKey, limit: i64, entry: AuditRow) -> Result<bool> {
         let statement = query(
-            "INSERT INTO keys (tenant_id, key_id, role, hash) SELECT tenant_id, $2, $3, $4 FROM tenants
-             WHERE tenant_id = $1 AND (SELECT count(*) FROM keys WHERE tenant_id = $1) < $5 RETURNING true",
+            "WITH made AS (
+                 INSERT INTO keys (tenant_id, key_id, role, hash) SELECT tenant_id, $2, $3, $4 FROM tenants
+                 WHERE tenant_id = $1 AND (SELECT count(*) FROM keys WHERE tenant_id = $1) < $5 RETURNING tenant_id)
+             INSERT INTO audit SELECT tenant_id, $6, NULL, $7 FROM made RETURNING true",
         );
         let HashedKey { tenant, id, role, hash } = key;
-        self.reports.any(statement.bind(tenant).bind(id).bind(role).bind(hash).bind(limit)).await
+        let statement = statement.bind(tenant).bind(id).bind(role).bind(hash).bind(limit);
+        self.reports.any(statement.bind(entry.entry_id).bind(entry.entry)).await
     }
 
     pub async fn keys(&self, tenant: TenantId) -> Result<Vec<KeyRow>> {
@@ -148,15 +148,25 @@ impl Store {
         self.reports.all(statement.bind(tenant)).await
     }
 
-    pub async fn role_of_key(&self, tenant: TenantId, hash: &[u8; 32]) -> Result<Option<String>> {
-        let statement = query("SELECT role FROM keys WHERE tenant_id = $1 AND hash = $2");
-        Ok(self.traffic.first(statement.bind(tenant).bind(hash)).await?.map(|(role,)| role))
+    /// The id and the role of the key with this hash.
+    pub async fn find_key(
+        &self,
+        tenant: TenantId,
+        hash: &[u8; 32],
+    ) -> Result<Option<(String, String)>> {
+        let statement = query("SELECT key_id, role FROM keys WHERE tenant_id = $1 AND hash = $2");
+        self.traffic.first(statement.bind(tenant).bind(hash)).await
     }
 
     /// Returns false if there is no such key.
-    pub async fn delete_key(&self, tenant: TenantId, id: &str) -> Result<bool> {
+    pub async fn delete_key(&self, tenant: TenantId, id: &str, entry: AuditRow) -> Result<bool> {
         let statement =
-            query("DELETE FROM keys WHERE tenant_id = $1 AND key_id = $2 RETURNING true");
-        self.reports.any(statement.bind(tenant).bind(id)).await
+            query(
+            "WITH gone AS (DELETE FROM keys WHERE tenant_id = $1 AND key_id = $2 RETURNING tenant_id)
+             INSERT INTO audit SELECT tenant_id, $3, NULL, $4 FROM gone LIMIT 1 RETURNING true",
+        );
+        self.reports
+            .any(statement.bind(tenant).bind(id).bind(entry.entry_id).bind(entry.entry))
+            .await
     }
 }

@@ -15,6 +15,7 @@ fn routes(client: &Client) -> Vec<(String, String)> {
         ("{option}", "cab-0"),
         ("{id}", "r1"),
         ("{key}", "key-0"),
+        ("{version}", "1"),
     ];
     let operations = paths.flat_map(|(path, item)| {
         let path = names.iter().fold(path.clone(), |path, (name, value)| path.replace(name, value));

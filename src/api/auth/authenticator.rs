@@ -12,8 +12,8 @@ pub struct Authenticator {
     store: Store,
     /// The hash of the operator's key.
     operator: [u8; 32],
-    /// The role of each key, by the key's hash.
-    roles: Cache<[u8; 32], Role>,
+    /// The id and the role of each key, by the key's hash.
+    keys: Cache<[u8; 32], (Arc<str>, Role)>,
     /// Each tenant's id, by its name.
     ids: Cache<String, TenantId>,
     tenants: Cache<TenantId, Arc<TenantState>>,
@@ -25,7 +25,7 @@ impl Authenticator {
         Self {
             store,
             operator: hash(operator_key),
-            roles: Cache::default(),
+            keys: Cache::default(),
             ids: Cache::default(),
             tenants: Cache::default(),
             usages: UsageByTenant::default(),
@@ -41,10 +41,11 @@ impl Authenticator {
         }
         let Some(tenant) = tenant_of_key(key) else { return Ok(None) };
         let look_up = async {
-            Ok(self.store.role_of_key(tenant, &hash).await?.as_deref().and_then(Role::named))
+            let found = self.store.find_key(tenant, &hash).await?;
+            Ok(found.and_then(|(id, role)| Some((id.into(), Role::named(&role)?))))
         };
-        let Some(role) = self.roles.get(&hash, look_up).await? else { return Ok(None) };
-        Ok(self.tenant(tenant).await?.map(|tenant| Caller::Member { tenant, role }))
+        let Some((key_id, role)) = self.keys.get(&hash, look_up).await? else { return Ok(None) };
+        Ok(self.tenant(tenant).await?.map(|tenant| Caller::Member { tenant, role, key_id }))
     }
 
     pub async fn tenant(&self, id: TenantId) -> Result<Option<Arc<TenantState>>> {
@@ -66,7 +67,7 @@ impl Authenticator {
 
     /// Call this after changing a tenant or deleting a key, even if the change seemed to fail.
     pub fn invalidate_caches(&self) {
-        self.roles.clear();
+        self.keys.clear();
         self.ids.clear();
         self.tenants.clear();
     }

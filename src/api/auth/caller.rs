@@ -10,12 +10,15 @@ use crate::api::problem::{Problem, ProblemType};
 use crate::api::quotas::TenantLimiter;
 use crate::store::TenantId;
 
+/// It stands in the place of an id for the operator's key.
+pub const OPERATOR: &str = "operator";
+
 #[derive(Clone)]
 pub enum Caller {
     /// Holds the operator's key, which opens every tenant.
     Operator,
     /// Holds one of a tenant's keys.
-    Member { tenant: Arc<TenantState>, role: Role },
+    Member { tenant: Arc<TenantState>, role: Role, key_id: Arc<str> },
 }
 
 /// What a replica keeps in memory for a tenant.
@@ -30,6 +33,14 @@ impl Caller {
         match self {
             Self::Operator => Role::Admin,
             Self::Member { role, .. } => *role,
+        }
+    }
+
+    /// What the audit log calls the caller.
+    pub fn key_id(&self) -> Arc<str> {
+        match self {
+            Self::Operator => OPERATOR.into(),
+            Self::Member { key_id, .. } => Arc::clone(key_id),
         }
     }
 

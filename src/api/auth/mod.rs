@@ -6,5 +6,5 @@ mod caller;
 mod keys;
 
 pub use self::authenticator::Authenticator;
-pub use self::caller::{Caller, TenantState, credentials};
+pub use self::caller::{Caller, OPERATOR, TenantState, credentials};
 pub use self::keys::{Role, hash, issue_key};

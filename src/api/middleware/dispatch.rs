@@ -87,7 +87,6 @@ async fn serve_at_owner(
     let (bytes, _memory) = app.bodies.read_as_sent(body, Some(&context.tenant), LARGE_BODY).await?;
     let bytes = Bytes::from(bytes);
     let tenant = context.tenant.id;
-    let role = context.caller.role();
     let started = Instant::now();
     let mut backoff = FIRST_BACKOFF;
     loop {
@@ -98,7 +97,7 @@ async fn serve_at_owner(
                     .await?
             }
             Some(owner) => tokio::select! {
-                response = app.peers.forward(&owner, tenant, role, &parts, body) => {
+                response = app.peers.forward(&owner, tenant, &context.caller, &parts, body) => {
                     response.into_response()
                 }
                 () = app.engine.lease_expiry_of(&owner) => Problem::new(

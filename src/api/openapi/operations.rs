@@ -12,7 +12,7 @@ struct PathParameter {
     example: &'static str,
 }
 
-const PATH_PARAMETERS: [PathParameter; 5] = [
+const PATH_PARAMETERS: [PathParameter; 6] = [
     PathParameter { name: "tenant", description: "The tenant's id", example: "acme" },
     PathParameter { name: "learner", description: "The learner's id", example: "rides" },
     PathParameter { name: "option", description: "The option's id", example: "cab-1" },
@@ -21,6 +21,7 @@ const PATH_PARAMETERS: [PathParameter; 5] = [
         description: "The key's id, not the key",
         example: "key-3f9a1c07be52",
     },
+    PathParameter { name: "version", description: "The version's number", example: "1" },
     PathParameter { name: "id", description: "The decision's id", example: "ride-981" },
 ];
 
@@ -72,6 +73,10 @@ fn problem_types(path: &str, operation: &Value) -> Vec<ProblemType> {
     };
     if operation.get("requestBody").is_some() {
         problem_types.extend([TooSlow, Conflict, TooLarge, WrongMediaType]);
+    }
+    let mut parameters = operation["parameters"].as_array().into_iter().flatten();
+    if parameters.any(|parameter| parameter["name"] == "If-Match") {
+        problem_types.push(Stale);
     }
     problem_types.sort_by_key(|problem_type| problem_type.describe().status);
     problem_types

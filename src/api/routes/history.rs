@@ -11,6 +11,7 @@ use utoipa::IntoParams;
 use crate::api::extract::{ADMIN, Access, check_media_type, read_query};
 use crate::api::problem::Problem;
 use crate::api::state::App;
+use crate::engine::Effect;
 use crate::input::features::spelt_boolean;
 use crate::input::fields::{self, Object};
 use crate::input::refusal::Refusal;
@@ -87,13 +88,14 @@ pub async fn import_history(
     let table = table?;
     memory.add_for_use_of(&table)?;
     let learner = access.learner();
-    let answer = app.engine.with(&learner, move |learner, wall| {
-        if is_dry_run {
-            learner.try_import(&table, file, wall)
-        } else {
-            learner.import(&table, file, wall)
-        }
-    });
+    let answer =
+        app.engine.edit(&learner, access.caller.key_id(), Effect::Other, move |learner, wall| {
+            if is_dry_run {
+                learner.try_import(&table, file, wall)
+            } else {
+                learner.import(&table, file, wall)
+            }
+        });
     Ok(Json(answer.await?))
 }
 
@@ -116,7 +118,7 @@ pub async fn forget_history(
     // Someone who adds `dry_run` here must not lose the model by it.
     let NoParameters {} = read_query(&uri)?;
     app.engine
-        .with(&access.learner(), |learner, wall| {
+        .edit(&access.learner(), access.caller.key_id(), Effect::Other, |learner, wall| {
             learner.forget(wall);
             Ok(())
         })

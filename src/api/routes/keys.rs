@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::api::audit;
 use crate::api::auth::{Role, issue_key};
 use crate::api::extract::{ADMIN, Access, JsonBody};
 use crate::api::limits::SMALL_BODY;
@@ -55,7 +56,8 @@ pub async fn create_key(
 ) -> Result<(StatusCode, Json<CreatedKey>), Problem> {
     let NewKey { role } = fields::read(body)?;
     let (key, stored) = issue_key(access.tenant.id, role);
-    if !app.store.create_key(&stored, MAX_KEYS_PER_TENANT).await? {
+    let entry = audit::key_created(&access.caller.key_id(), &stored);
+    if !app.store.create_key(&stored, MAX_KEYS_PER_TENANT, entry).await? {
         return Err(Problem::new(
             ProblemType::Conflict,
             format!("the tenant has {MAX_KEYS_PER_TENANT} keys, which is the limit"),
@@ -85,7 +87,8 @@ pub async fn revoke_key(
     State(app): State<App>,
     access: Access<ADMIN>,
 ) -> Result<StatusCode, Problem> {
-    let deleted = app.store.delete_key(access.tenant.id, access.id("key")).await;
+    let entry = audit::key_revoked(&access.caller.key_id(), access.id("key"));
+    let deleted = app.store.delete_key(access.tenant.id, access.id("key"), entry).await;
     app.authenticator.invalidate_caches();
     if !deleted? {
         return Err(Problem::new(ProblemType::NotFound, "the tenant has no key with this id"));

@@ -2,7 +2,9 @@
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::header::{ETAG, IF_MATCH};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -12,7 +14,7 @@ use crate::api::limits::LARGE_BODY;
 use crate::api::openapi::shapes;
 use crate::api::problem::Problem;
 use crate::api::state::App;
-use crate::engine::ConfigureOutcome;
+use crate::engine::{ConfigureOutcome, Precondition, SpecChange};
 use crate::input::refusal::Refusal;
 use crate::learner::experiment::ExperimentSummary;
 use crate::learner::storage::codec;
@@ -71,14 +73,16 @@ pub async fn list_learners(
 /// A change keeps what was learnt about the ids that remain, and open decisions still settle.
 /// A spec with no `options` keeps those that the learner has.
 #[utoipa::path(put, path = "/v1/tenants/{tenant}/learners/{learner}", tag = "learners", request_body = shapes::Spec,
+    params(("If-Match" = Option<String>, Header, nullable = false, description = "The `ETag` that the spec must still have")),
     responses(
-        (status = 200, description = "Changed; the spec with its defaults filled in", body = shapes::Spec),
-        (status = 201, description = "Created", body = shapes::Spec)))]
+        (status = 200, description = "Changed; the spec with its defaults filled in", body = shapes::Spec, headers(("ETag" = String, description = "For `If-Match`"))),
+        (status = 201, description = "Created", body = shapes::Spec, headers(("ETag" = String, description = "For `If-Match`")))))]
 pub async fn put_learner(
     State(app): State<App>,
     access: Access<ADMIN>,
+    headers: HeaderMap,
     JsonBody(mut spec, _memory): JsonBody<LARGE_BODY>,
-) -> Result<(StatusCode, Json<Value>), Problem> {
+) -> Result<(StatusCode, Response), Problem> {
     // What GET returns can be sent back as it is.
     if let Value::Object(fields) = &mut spec {
         fields.remove("warnings");
@@ -87,31 +91,44 @@ pub async fn put_learner(
         }
     }
     let quota = access.tenant.limiter.quotas.learners;
+    let change = SpecChange {
+        spec,
+        quota,
+        key_id: access.caller.key_id(),
+        precondition: precondition(&headers),
+    };
     let ConfigureOutcome { is_new, configured } =
-        app.engine.configure(&access.learner(), spec, quota).await?;
+        app.engine.configure(&access.learner(), change).await?;
     let status = if is_new { StatusCode::CREATED } else { StatusCode::OK };
     Ok((status, show(access.id("learner"), configured)))
 }
 
 /// Show a learner's spec
 #[utoipa::path(get, path = "/v1/tenants/{tenant}/learners/{learner}", tag = "learners",
-    responses((status = 200, description = "The spec, with its options as they are now", body = shapes::Spec)))]
+    responses((status = 200, description = "The spec, with its options as they are now", body = shapes::Spec, headers(("ETag" = String, description = "For `If-Match`")))))]
 pub async fn get_learner(
     State(app): State<App>,
     access: Access<VIEWER>,
-) -> Result<Json<Value>, Problem> {
+) -> Result<Response, Problem> {
     let configured = app.engine.with(&access.learner(), |learner, _| Ok(learner.spec())).await?;
     Ok(show(access.id("learner"), configured))
 }
 
 /// Delete a learner with all that it has learnt and decided
 #[utoipa::path(delete, path = "/v1/tenants/{tenant}/learners/{learner}", tag = "learners",
+    params(("If-Match" = Option<String>, Header, nullable = false, description = "The `ETag` that the spec must still have")),
     responses((status = 204, description = "Deleted")))]
 pub async fn delete_learner(
     State(app): State<App>,
     access: Access<ADMIN>,
+    headers: HeaderMap,
 ) -> Result<StatusCode, Problem> {
-    app.engine.delete(&access.learner()).await?;
+    if let Some(precondition) = precondition(&headers) {
+        app.engine
+            .with(&access.learner(), move |learner, _| precondition.check(Some(learner)))
+            .await?;
+    }
+    app.engine.delete(&access.learner(), access.caller.key_id()).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -125,9 +142,21 @@ pub async fn get_stats(
     Ok(Json(app.engine.with(&access.learner(), |learner, wall| Ok(learner.stats(wall))).await?))
 }
 
-fn show(id: &str, Configured { spec, warnings }: Configured) -> Json<Value> {
+/// A weak tag is taken for a strong one, since a proxy that compresses an answer weakens its tag.
+fn precondition(headers: &HeaderMap) -> Option<Precondition> {
+    let lists = headers.get_all(IF_MATCH).iter().map(|list| list.to_str().unwrap_or_default());
+    let tags: Vec<&str> = lists.flat_map(|list| list.split(',')).map(str::trim).collect();
+    let bare = |tag: &&str| tag.trim_start_matches("W/").trim_matches('"').to_owned();
+    match tags[..] {
+        [] => None,
+        ["*"] => Some(Precondition::Exists),
+        _ => Some(Precondition::HasTag(tags.iter().map(bare).collect())),
+    }
+}
+
+fn show(id: &str, Configured { spec, entity_tag, warnings, .. }: Configured) -> Response {
     let mut fields =
         Map::from_iter([("id".into(), id.into()), ("warnings".into(), warnings.into())]);
     fields.extend(spec);
-    Json(fields.into())
+    ([(ETAG, format!("\"{entity_tag}\""))], Json(fields)).into_response()
 }

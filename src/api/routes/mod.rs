@@ -3,6 +3,7 @@
 //! A handler's doc comment and `utoipa::path` attribute are its entry in the OpenAPI document, and
 //! the doc comments on its request and response types are their descriptions there.
 
+mod audit;
 mod batch;
 mod clock;
 mod decision_filter;
@@ -23,6 +24,7 @@ mod series;
 mod tenants;
 mod traffic;
 mod updates;
+mod versions;
 
 use std::sync::LazyLock;
 
@@ -50,6 +52,8 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(moves::advise_moves))
         .routes(routes!(learners::list_learners))
         .routes(routes!(learners::put_learner, learners::get_learner, learners::delete_learner))
+        .routes(routes!(versions::list_versions))
+        .routes(routes!(versions::get_version))
         .routes(routes!(learners::get_stats))
         .routes(routes!(series::get_series))
         .routes(routes!(experiment::get_experiment))
@@ -69,6 +73,7 @@ pub fn tenant_routes() -> OpenApiRouter<App> {
         .routes(routes!(tenants::put_quotas, tenants::patch_quotas))
         .routes(routes!(keys::create_key, keys::list_keys))
         .routes(routes!(keys::revoke_key))
+        .routes(routes!(audit::list_audit))
 }
 
 /// The routes that belong to no tenant. They have no quotas, and need a key only if their handler

@@ -48,10 +48,18 @@ pub async fn put_option(
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let address = access.learner();
     let id = access.id("option").to_owned();
-    let put = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
-        let is_new = learner.put_option(&id, option, wall)?;
-        Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(learner.option(&id)?)))
-    });
+    let put = app.engine.edit(
+        &address,
+        access.caller.key_id(),
+        Effect::ChangesOptions,
+        move |learner, wall| {
+            let is_new = learner.put_option(&id, option, wall)?;
+            Ok((
+                if is_new { StatusCode::CREATED } else { StatusCode::OK },
+                Json(learner.option(&id)?),
+            ))
+        },
+    );
     Ok(put.await?)
 }
 
@@ -80,10 +88,15 @@ pub async fn patch_option(
     let address = access.learner();
     let id = access.id("option").to_owned();
     let status_only = access.caller.role() < Role::Admin;
-    let patch = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
-        learner.patch_option(&id, patch, status_only, wall)?;
-        learner.option(&id)
-    });
+    let patch = app.engine.edit(
+        &address,
+        access.caller.key_id(),
+        Effect::ChangesOptions,
+        move |learner, wall| {
+            learner.patch_option(&id, patch, status_only, wall)?;
+            learner.option(&id)
+        },
+    );
     Ok(Json(patch.await?))
 }
 
@@ -98,9 +111,12 @@ pub async fn delete_option(
 ) -> Result<StatusCode, Problem> {
     let id = access.id("option").to_owned();
     app.engine
-        .with_effect(&access.learner(), Effect::ChangesOptions, move |learner, wall| {
-            learner.remove_option(&id, wall)
-        })
+        .edit(
+            &access.learner(),
+            access.caller.key_id(),
+            Effect::ChangesOptions,
+            move |learner, wall| learner.remove_option(&id, wall),
+        )
         .await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -121,9 +137,14 @@ pub async fn change_options(
     admit_batch(&access, "/options", &options)?;
     let address = access.learner();
     let status_only = access.caller.role() < Role::Admin;
-    let results = app.engine.with_effect(&address, Effect::ChangesOptions, move |learner, wall| {
-        let results = learner.change_options(options, status_only, wall).into_iter();
-        Ok(results.map(|result| result.and_then(fields::read)).collect())
-    });
+    let results = app.engine.edit(
+        &address,
+        access.caller.key_id(),
+        Effect::ChangesOptions,
+        move |learner, wall| {
+            let results = learner.change_options(options, status_only, wall).into_iter();
+            Ok(results.map(|result| result.and_then(fields::read)).collect())
+        },
+    );
     Ok(batch("/options", results.await?))
 }

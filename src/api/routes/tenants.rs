@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::api::audit;
 use crate::api::auth::{Caller, Role, issue_key};
 use crate::api::extract::{Access, JsonBody, VIEWER};
 use crate::api::limits::SMALL_BODY;
@@ -70,7 +71,8 @@ pub async fn create_tenant(
     }
     let quotas = quotas.unwrap_or_default().check("/quotas")?;
     let (key, stored) = issue_key(TenantId::random(), Role::Admin);
-    if !app.store.create_tenant(&id, &stored, quotas).await? {
+    let entry = audit::tenant_created(&caller.key_id(), &stored, quotas);
+    if !app.store.create_tenant(&id, &stored, quotas, entry).await? {
         return Err(Problem::new(
             ProblemType::Conflict,
             format!("the tenant `{id}` exists already"),
@@ -117,9 +119,7 @@ pub async fn put_quotas(
     request: Request,
 ) -> Result<Json<Quotas>, Problem> {
     let (quotas, _) = read_quotas(&app, &access, request).await?;
-    let stored = app.store.set_quotas(access.tenant.id, quotas).await;
-    app.authenticator.invalidate_caches();
-    Ok(stored.map(|()| Json(quotas.into()))?)
+    change_quotas(&app, &access, |_| quotas).await
 }
 
 /// Change some of a tenant's quotas
@@ -133,10 +133,48 @@ pub async fn patch_quotas(
     request: Request,
 ) -> Result<Json<Quotas>, Problem> {
     let (quotas, named) = read_quotas(&app, &access, request).await?;
-    let stored = app.store.change_quotas(access.tenant.id, quotas, &named).await;
-    app.authenticator.invalidate_caches();
-    let gone = || Refusal::NotFound("the tenant has been deleted".into());
-    Ok(Json(stored?.ok_or_else(gone)?.into()))
+    let pick = |name: &str, given, current| {
+        if named.iter().any(|one| one == name) { given } else { current }
+    };
+    let change = |current: QuotaRow| QuotaRow {
+        requests_per_second: pick(
+            "requests_per_second",
+            quotas.requests_per_second,
+            current.requests_per_second,
+        ),
+        concurrent_requests: pick(
+            "concurrent_requests",
+            quotas.concurrent_requests,
+            current.concurrent_requests,
+        ),
+        body_bytes: pick("body_bytes", quotas.body_bytes, current.body_bytes),
+        learners: pick("learners", quotas.learners, current.learners),
+    };
+    change_quotas(&app, &access, change).await
+}
+
+/// It starts again if another change comes between its reading and its writing, so that neither is lost
+/// and the audit log has what was really replaced.
+async fn change_quotas(
+    app: &App,
+    access: &Access<VIEWER>,
+    change: impl Fn(QuotaRow) -> QuotaRow,
+) -> Result<Json<Quotas>, Problem> {
+    loop {
+        let before =
+            app.store.tenant(access.tenant.id).await?.ok_or_else(Problem::no_such_tenant)?.quotas;
+        let after = change(before);
+        let entry = audit::quotas_changed(&access.caller.key_id(), before, after);
+        let is_stored = if after == before {
+            Ok(true)
+        } else {
+            app.store.replace_quotas(access.tenant.id, before, after, entry).await
+        };
+        app.authenticator.invalidate_caches();
+        if is_stored? {
+            return Ok(Json(after.into()));
+        }
+    }
 }
 
 /// The quotas in an operator's request, and the names of those that it mentions.

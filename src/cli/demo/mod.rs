@@ -12,7 +12,7 @@ use axum::http::Method;
 use futures_util::future::join_all;
 
 use self::client::{DemoClient, TENANT};
-use crate::api::{self, Role};
+use crate::api::{self, OPERATOR, Role, audit};
 use crate::store::{QuotaRow, Store, TenantId};
 
 /// Each start replaces the key with this id, so that keys do not pile up.
@@ -73,10 +73,18 @@ async fn fresh_key(store: &Store) -> Result<String> {
     let (key, mut stored) = api::issue_key(tenant, Role::Admin);
     stored.id = KEY_ID.into();
     let created = if existing.is_some() {
-        store.delete_key(tenant, KEY_ID).await?;
-        store.create_key(&stored, i64::MAX).await?
+        store.delete_key(tenant, KEY_ID, audit::key_revoked(OPERATOR, KEY_ID)).await?;
+        store.create_key(&stored, i64::MAX, audit::key_created(OPERATOR, &stored)).await?
     } else {
-        store.create_tenant(TENANT, &stored, QuotaRow::default()).await?
+        let quotas = QuotaRow::default();
+        store
+            .create_tenant(
+                TENANT,
+                &stored,
+                quotas,
+                audit::tenant_created(OPERATOR, &stored, quotas),
+            )
+            .await?
     };
     created.then_some(key).context("another process is changing the tenant `demo`")
 }

@@ -14,11 +14,12 @@ use tokio::time::Instant;
 use super::guides::GuideScheduler;
 use super::idempotency::KnownIds;
 use super::snapshots::Snapshotter;
+use super::trail::trail_of;
 use super::writer::{Answers, Writer};
 use crate::engine::address::LearnerAddress;
 use crate::engine::clock::wall_clock;
 use crate::engine::error::{EngineError, Fault, Results};
-use crate::engine::job::{Call, ConfigureOutcome, Effect, Job};
+use crate::engine::job::{Call, ConfigureOutcome, Effect, Job, SpecChange};
 use crate::engine::reply::HeldAnswer;
 use crate::engine::requests::Requests;
 use crate::engine::shared::Shared;
@@ -77,17 +78,29 @@ impl LoadedLearner {
     pub async fn create(
         shared: &Arc<Shared>,
         address: &LearnerAddress,
-        learner: Box<dyn Learner>,
+        mut learner: Box<dyn Learner>,
         quota: i64,
     ) -> Result<Option<Self>, Fault> {
         let (snapshots, snapshot) = block_in_place(|| {
             let snapshot = learner.snapshot();
             (Snapshotter::new(snapshot.len(), 0), codec::compress(&snapshot))
         });
+        let Journal { edits, versions, .. } = learner.take_journal();
+        let mut trail = block_in_place(|| trail_of(&edits, versions));
+        let (entry, version) =
+            trail.entries.pop().zip(trail.versions.pop()).expect("a new learner notes its spec");
         let LearnerAddress { tenant, name } = address;
         let status = status_of(&*learner, None);
-        let new =
-            NewLearner { tenant: *tenant, name, kind: learner.kind(), snapshot, status, quota };
+        let new = NewLearner {
+            tenant: *tenant,
+            name,
+            kind: learner.kind(),
+            snapshot,
+            status,
+            entry,
+            version,
+            quota,
+        };
         let created = shared.store.create_learner(shared.membership.me.replica_id, new).await?;
         Ok(created.map(|ownership| Self::new(shared, learner, ownership, snapshots, String::new())))
     }
@@ -201,17 +214,17 @@ impl LoadedLearner {
             }
             Job::Call(call, effect) => self.call(call, effect).await,
             Job::Subscribe(reply) => reply.hold(Ok(self.writer.feed())),
-            Job::Configure { spec, reply, .. } => {
+            Job::Configure(change, reply) => {
                 // A new spec has the queue matched again, which must not depend on a solver's speed.
                 if self.learner.queue().waiting > 0 {
                     self.await_guide().await;
                 }
-                reply.hold(block_in_place(|| self.reconfigure(spec)))
+                reply.hold(block_in_place(|| self.reconfigure(change)))
             }
             Job::Locate(reply) => reply.hold(Ok(self.writer.ownership.learner)),
             // This is answered when the guide is installed.
             Job::Recompute(reply) => return self.guides.recompute(&*self.learner, reply),
-            Job::Delete(_) | Job::Release(_) => unreachable!("the actor unloads learners"),
+            Job::Delete { .. } | Job::Release(_) => unreachable!("the actor unloads learners"),
         };
         self.answers.ready.push(answer);
     }
@@ -229,8 +242,12 @@ impl LoadedLearner {
         answer
     }
 
-    fn reconfigure(&mut self, spec: Value) -> Result<ConfigureOutcome, EngineError> {
-        let configured = kinds::reconfigure(&mut *self.learner, spec, wall_clock())?;
+    fn reconfigure(&mut self, change: SpecChange) -> Result<ConfigureOutcome, EngineError> {
+        if let Some(precondition) = &change.precondition {
+            precondition.check(Some(&*self.learner))?;
+        }
+        let configured = kinds::reconfigure(&mut *self.learner, change.spec, wall_clock())?;
+        self.learner.sign(&change.key_id);
         Ok(ConfigureOutcome { is_new: false, configured })
     }
 
@@ -299,7 +316,8 @@ impl LoadedLearner {
     /// without events writes nothing, but its answers still wait for a check of the fencing token.
     async fn commit(&mut self) -> Result<(), Fault> {
         self.group_size = None;
-        let Journal { log, events, decisions, updates } = self.learner.take_journal();
+        let Journal { log, events, decisions, updates, edits, versions } =
+            self.learner.take_journal();
         if events == 0 && self.answers.ready.is_empty() {
             return Ok(());
         }
@@ -317,6 +335,7 @@ impl LoadedLearner {
             events,
             decisions,
             updates,
+            trail: trail_of(&edits, versions),
             status: status_of(&*self.learner, self.writer.latencies.summary()),
             greatest_id: self.known_ids.greatest_id().into(),
         });

@@ -9,6 +9,7 @@ mod idempotency;
 mod latencies;
 mod loaded;
 mod snapshots;
+mod trail;
 mod watermark;
 mod writer;
 
@@ -19,21 +20,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use serde_json::Value;
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep_until};
 
 use self::loaded::{LoadedLearner, MAX_GROUP_REQUESTS};
 use super::address::LearnerAddress;
 use super::error::{EngineError, Fault};
-use super::job::{ConfigureOutcome, Job};
+use super::job::{ConfigureOutcome, Job, SpecChange};
 use super::mailboxes::Inbox;
 use super::reply::HeldAnswer;
 use super::shared::Shared;
 use super::solvers::SolvedGuide;
 use crate::input::refusal::Refusal;
 use crate::kinds;
-use crate::store::StoreError;
+use crate::learner::storage::audit::{AuditAction, Edit};
+use crate::store::{AuditRow, StoreError};
 
 /// The most jobs that are taken from the mailbox at once.
 const MAX_JOBS_PER_TURN: usize = 256;
@@ -184,12 +185,14 @@ impl Actor {
         let LearnerAddress { tenant, name } = &self.address;
         let no_such_learner = || EngineError::NoSuchLearner(name.clone());
         match job {
-            Job::Configure { spec, quota, reply } => {
-                let outcome = self.create(spec, quota).await?;
+            Job::Configure(change, reply) => {
+                let outcome = self.create(change).await?;
                 reply.send(outcome.map_err(EngineError::from));
             }
-            Job::Delete(reply) => {
-                let existed = store.delete_learner(*tenant, name).await?;
+            Job::Delete { key_id, reply } => {
+                let entry =
+                    AuditRow::new(Edit::plain(&key_id, AuditAction::LearnerDeleted).to_json());
+                let existed = store.delete_learner(*tenant, name, entry).await?;
                 reply.send(if existed { Ok(()) } else { Err(no_such_learner()) });
             }
             Job::Release(reply) => {
@@ -204,14 +207,16 @@ impl Actor {
     /// The inner error is the caller's mistake, and the outer one is the service's fault.
     async fn create(
         &mut self,
-        spec: Value,
-        quota: i64,
+        SpecChange { spec, quota, key_id, precondition }: SpecChange,
     ) -> Result<Result<ConfigureOutcome, Refusal>, Fault> {
         let seed = rand::random_range(0..SEED_LIMIT);
-        let learner = match block_in_place(|| kinds::create(spec, seed)) {
+        let checked = precondition.map_or(Ok(()), |precondition| precondition.check(None));
+        let mut learner = match checked.and_then(|()| block_in_place(|| kinds::create(spec, seed)))
+        {
             Ok(learner) => learner,
             Err(refusal) => return Ok(Err(refusal)),
         };
+        learner.sign(&key_id);
         let configured = block_in_place(|| learner.spec());
         self.loaded = LoadedLearner::create(&self.shared, &self.address, learner, quota).await?;
         if self.loaded.is_some() {

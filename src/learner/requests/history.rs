@@ -1,11 +1,14 @@
 //! Imports a file of past rows.
 
+use serde_json::json;
+
 use super::Machine;
 use super::history_dates::HistoryDates;
 use crate::input::refusal::Refusal;
 use crate::input::table::{Row, Table, TableError};
 use crate::learner::kind::{Findings, Kind, ReadHistory};
 use crate::learner::state::{Change, State};
+use crate::learner::storage::audit::AuditAction;
 use crate::learner::wire::{Imported, ReceiptStatus};
 use crate::learner::{Fingerprint, Time};
 
@@ -25,6 +28,7 @@ impl<K: Kind> Machine<K> {
         let (mut answer, history) = self.examine_history(table, file, wall)?;
         if let Some(history) = history {
             self.emit(self.time(None, wall), Change::Imported { file, history });
+            self.note_action(AuditAction::HistoryImported, &json!({"rows": answer.rows}));
             answer.status = ReceiptStatus::Recorded;
         }
         Ok(answer)

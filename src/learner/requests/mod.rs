@@ -5,6 +5,7 @@
 mod advice;
 mod arrivals;
 mod clock;
+mod edits;
 mod feedback;
 mod guides;
 mod hard_limits;
@@ -24,7 +25,7 @@ mod waiting;
 
 use std::cell::OnceCell;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use self::resolved::ResolvedQueue;
 use self::spec::ReadSpec;
@@ -32,6 +33,7 @@ use super::experiment::ExperimentReport;
 use super::kind::Kind;
 use super::settings::Clock;
 use super::state::{Change, Event, State};
+use super::storage::audit::AuditAction;
 use super::storage::codec::{self, DecodeError};
 use super::wire::{Configured, Decision, Imported, Move, Receipt};
 use super::{
@@ -57,8 +59,11 @@ pub struct Machine<K: Kind> {
 impl<K: Kind> Machine<K> {
     /// `default_seed` serves if the spec has no seed.
     pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
+        let lists_no_options = spec["options"].is_null() && spec["edges"].is_null();
         let ReadSpec { settings, spec, trial } = Self::read_spec(spec, default_seed, None)?;
-        Ok(Self::of(State::new(settings, spec, trial)))
+        let mut machine = Self::of(State::new(settings, spec, trial));
+        machine.note_version(None, lists_no_options);
+        Ok(machine)
     }
 
     /// Recovery: applies the events of `log` to the `snapshot` that they followed.
@@ -200,6 +205,7 @@ impl<K: Kind> Learner for Machine<K> {
 
     fn forget(&mut self, wall: Time) {
         self.emit(self.time(None, wall), Change::Forgotten);
+        self.note_action(AuditAction::HistoryForgotten, &json!({}));
     }
 
     fn tick(&mut self, wall: Time) {
@@ -289,6 +295,10 @@ impl<K: Kind> Learner for Machine<K> {
             active_options: active.map(|(id, _)| id.into()).collect(),
             timeout_reward: self.state.budgets.timeout_reward,
         }
+    }
+
+    fn sign(&mut self, key_id: &str) {
+        self.sign_edits(key_id);
     }
 
     fn take_journal(&mut self) -> Journal {

@@ -1,6 +1,6 @@
 //! Shows and changes single options.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Machine;
 use crate::input::check::Check;
@@ -55,13 +55,16 @@ impl<K: Kind> Machine<K> {
                     .all(|(field, value)| value.is_null() || current.get(field) == Some(value))
         };
         if !self.state.roster.index_of(id).is_some_and(|index| is_same(self.show_option(index))) {
+            let before = self.audited_option(id);
             self.emit(self.time(None, wall), Change::OptionPut { option });
+            self.note_option(id, before, self.audited_option(id));
         }
         Ok(())
     }
 
     pub(super) fn delete_option(&mut self, id: &str, wall: Time) -> Result<(), Refusal> {
         self.option_index(id)?;
+        self.note_option(id, self.audited_option(id), Value::Null);
         self.emit(self.time(None, wall), Change::OptionRemoved { id: id.into() });
         Ok(())
     }
@@ -78,11 +81,12 @@ impl<K: Kind> Machine<K> {
         if let (1, Some(&Value::Bool(paused))) = (patch.len(), patch.get("paused")) {
             if paused != self.state.roster.at(index).1.paused {
                 self.emit(self.time(None, wall), Change::OptionPaused { id: id.into(), paused });
+                self.note_option(id, json!({"paused": !paused}), json!({"paused": paused}));
             }
             return Ok(());
         }
         let mut option = self.show_option(index);
-        option.retain(|field, _| !K::REPORT_FIELDS.contains(&field.as_str()));
+        Self::drop_reports(&mut option);
         let known = fields::field_names::<K::Option>();
         for (field, value) in patch {
             if !known.contains(&field.as_str()) {

@@ -7,14 +7,16 @@ use serde_json::{Value, json};
 use super::Machine;
 use super::trial::shorten_policy;
 use crate::input::check::Check;
+use crate::input::fields::Object;
 use crate::input::refusal::Refusal;
 use crate::input::{fields, limits};
-use crate::learner::Time;
 use crate::learner::experiment::CALLER;
 use crate::learner::kind::Kind;
 use crate::learner::settings::{Clock, Settings, SharedSpec};
 use crate::learner::state::{Change, State, Trial};
+use crate::learner::storage::audit::SpecVersion;
 use crate::learner::wire::Configured;
+use crate::learner::{Fingerprint, Time};
 
 /// A spec that has been checked, in its parts.
 pub struct ReadSpec<K: Kind> {
@@ -49,6 +51,27 @@ impl<K: Kind> Machine<K> {
     }
 
     pub(super) fn show_spec(&self) -> Configured {
+        let State { settings, kind, version, .. } = &self.state;
+        let (spec, version) = (self.spec_fields(), (*version).max(1));
+        let mut warnings = kind.warnings(settings);
+        warnings
+            .extend(self.state.live_experiment().and_then(|experiment| experiment.terms.warning()));
+        let content = if K::REPORT_FIELDS.is_empty() {
+            Fingerprint::of_object(&spec)
+        } else {
+            let mut lasting = spec.clone();
+            options_in(&mut lasting).for_each(Self::drop_reports);
+            Fingerprint::of_object(&lasting)
+        };
+        Configured {
+            spec,
+            version,
+            entity_tag: format!("{version}-{}", content.abbreviated()),
+            warnings,
+        }
+    }
+
+    pub(super) fn spec_fields(&self) -> Object {
         let State { settings, kind, roster, .. } = &self.state;
         let terms = self.state.live_experiment().map(|experiment| &experiment.terms);
         let control = kind.control().map_or(CALLER.into(), |policy| shorten_policy(json!(policy)));
@@ -57,20 +80,17 @@ impl<K: Kind> Machine<K> {
         spec.extend(fields::to_object(kind.spec()));
         spec["policy"] = shorten_policy(spec["policy"].take());
         // An active option has no `paused`, so sending this back cannot undo a pause made meanwhile.
-        let options =
-            spec["options"].as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut);
-        for (option, (_, state)) in options.zip(roster.iter()) {
+        for (option, (_, state)) in options_in(&mut spec).zip(roster.iter()) {
             option.shift_remove("paused");
             option.extend(state.paused.then(|| ("paused".into(), true.into())));
         }
-        let mut warnings = kind.warnings(settings);
-        warnings.extend(terms.and_then(|terms| terms.warning()));
-        Configured { spec, warnings }
+        spec
     }
 
     /// A spec that equals the current one makes no event, and so asks for no new guide.
     pub(super) fn change_spec(&mut self, spec: Value, wall: Time) -> Result<Vec<String>, Refusal> {
         let State { settings: current, kind, roster, .. } = &self.state;
+        let lists_no_edges = spec["edges"].as_array().is_none_or(Vec::is_empty);
         let to_keep = spec["options"].is_null().then_some(kind);
         let ReadSpec { settings, mut spec, trial } = Self::read_spec(spec, current.seed, to_keep)?;
         if let Some(trial) = &trial {
@@ -88,7 +108,17 @@ impl<K: Kind> Machine<K> {
         let listed: HashSet<&str> = K::limits_in_spec(&spec).map(|limits| limits.id).collect();
         let removed = roster.ids().filter(|id| !listed.contains(id)).map(String::from).collect();
         if settings != *current || !has_trial || !self.has_spec(&spec, to_keep.is_some()) {
-            self.emit(self.time(None, wall), Change::Configured { settings, spec, trial });
+            let (before, has_kept_options) = (Value::from(self.spec_fields()), to_keep.is_some());
+            if self.state.version == 0 {
+                self.journal.versions.push(SpecVersion {
+                    version: 1,
+                    key_id: None,
+                    spec: before.clone(),
+                });
+            }
+            let version = self.state.version.max(1) + 1;
+            self.emit(self.time(None, wall), Change::Configured { settings, spec, trial, version });
+            self.note_version(Some(before), has_kept_options && lists_no_edges);
             self.review_queue(self.time(None, wall));
         }
         Ok(removed)
@@ -106,4 +136,8 @@ impl<K: Kind> Machine<K> {
                 limits.paused.is_none_or(|paused| paused == state.paused)
             })
     }
+}
+
+fn options_in(spec: &mut Object) -> impl Iterator<Item = &mut Object> {
+    spec["options"].as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut)
 }

@@ -36,6 +36,8 @@ pub enum Change<K: Kind> {
         spec: K::Spec,
         #[serde(default = "Option::default", skip_serializing_if = "Option::is_none")]
         trial: Option<Trial<K>>,
+        #[serde(default)]
+        version: u64,
     },
     OptionPut {
         option: K::Option,

@@ -42,6 +42,9 @@ pub struct State<K: Kind> {
     pub now: Time,
     /// Counts the changes to the spec, options, budget periods and history that outdate a guide.
     pub revision: u64,
+    /// The number of the spec's version. It is 0 if the spec is from before there were versions.
+    #[serde(default)]
+    pub version: u64,
     pub roster: Roster,
     pub budgets: Budgets,
     #[serde(rename = "ledger")]
@@ -79,6 +82,7 @@ impl<K: Kind> State<K> {
             settings,
             now: Time::default(),
             revision: 0,
+            version: 1,
             roster,
             budgets,
             open_decisions: OpenDecisions::new(),
@@ -230,7 +234,8 @@ impl<K: Kind> State<K> {
                 self.guide_of_mut(basis.variant).note_failure(basis, error);
                 return None;
             }
-            Change::Configured { settings, spec, trial } => {
+            Change::Configured { settings, spec, trial, version } => {
+                self.version = version;
                 self.end_experiment_unless(trial.as_ref());
                 if settings.zone != self.settings.zone {
                     self.kind.shift_local_time(

@@ -25,6 +25,11 @@ impl Fingerprint {
         Self::of_object(&fields::to_object(value))
     }
 
+    /// Half of it, in hex.
+    pub fn abbreviated(self) -> String {
+        format!("{:016x}", self.0)
+    }
+
     pub fn of_bytes(bytes: &[u8]) -> Self {
         let digest = Sha256::digest(bytes);
         let (words, _) = digest.as_chunks::<8>();

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use indexmap::IndexMap;
 
+use super::audit::{Edit, SpecVersion};
+
 /// Stored records by decision id. A learner keeps only open decisions in memory, so the engine
 /// looks up any other that a request names. An id that is in neither place is new.
 pub type Archive = HashMap<String, Vec<u8>>;
@@ -18,6 +20,8 @@ pub struct Journal {
     pub decisions: IndexMap<String, DecisionRow>,
     /// The final record of each arrival that left the queue, with its place in the feed of updates.
     pub updates: Vec<(u64, Vec<u8>)>,
+    pub edits: Vec<Edit>,
+    pub versions: Vec<SpecVersion>,
 }
 
 /// A decision as the decision log stores it.

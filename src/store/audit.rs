@@ -1,0 +1,132 @@
+//! The audit log and the versions of specs. Their rows are written by the statements that make the
+//! changes, so that there is never one without the other.
+
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use sqlx::{FromRow, query};
+
+use super::Store;
+use super::error::Result;
+use super::ids::{LearnerRef, TenantId};
+
+/// The low bits of an entry's id are random, to keep apart those that replicas make at the same time.
+const RANDOM_BITS: u32 = 10;
+const KEPT_MICROS: i64 = 366 * 86_400 * 1_000_000;
+const KEPT_VERSIONS: i64 = 100;
+
+#[derive(Debug, FromRow)]
+pub struct AuditRow {
+    pub entry_id: i64,
+    pub entry: Vec<u8>,
+}
+
+#[derive(Debug, FromRow)]
+pub struct ListedAuditRow {
+    #[sqlx(flatten)]
+    pub row: AuditRow,
+    pub learner: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct VersionWrite {
+    pub version: i64,
+    pub key_id: Option<String>,
+    pub spec: Vec<u8>,
+}
+
+#[derive(Debug, FromRow)]
+pub struct VersionRow {
+    pub version: i64,
+    /// In seconds since 1970.
+    pub made_at: f64,
+    pub key_id: Option<String>,
+}
+
+/// What some changes to one learner leave behind.
+#[derive(Debug, Default)]
+pub struct Trail {
+    pub entries: Vec<AuditRow>,
+    pub versions: Vec<VersionWrite>,
+}
+
+impl AuditRow {
+    /// The ids that one process gives only ever rise.
+    pub fn new(entry: Vec<u8>) -> Self {
+        static LATEST: AtomicI64 = AtomicI64::new(0);
+        let now = jiff::Timestamp::now().as_microsecond();
+        LATEST.fetch_max(now - 1, Ordering::Relaxed);
+        let micros = LATEST.fetch_add(1, Ordering::Relaxed) + 1;
+        Self { entry_id: micros << RANDOM_BITS | rand::random_range(0..1 << RANDOM_BITS), entry }
+    }
+
+    pub fn microseconds(&self) -> i64 {
+        self.entry_id >> RANDOM_BITS
+    }
+}
+
+impl Trail {
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty() && self.versions.is_empty()
+    }
+
+    pub fn bytes(&self) -> usize {
+        let of_versions = self.versions.iter().map(|version| version.spec.len());
+        self.entries.iter().map(|row| row.entry.len()).chain(of_versions).sum()
+    }
+}
+
+impl Store {
+    /// At most `limit` entries with ids below `before`, newest first.
+    pub async fn audit(
+        &self,
+        tenant: TenantId,
+        learner: Option<&str>,
+        before: i64,
+        limit: i64,
+    ) -> Result<Vec<ListedAuditRow>> {
+        let statement = query(
+            "SELECT entry_id, entry, learner FROM audit
+             WHERE tenant_id = $1 AND entry_id < $2 AND ($3::text IS NULL OR learner = $3)
+             ORDER BY entry_id DESC LIMIT $4",
+        );
+        self.reports.all(statement.bind(tenant).bind(before).bind(learner).bind(limit)).await
+    }
+
+    /// Newest first.
+    pub async fn versions(&self, learner: LearnerRef) -> Result<Vec<VersionRow>> {
+        let statement = query(
+            "SELECT version, extract(epoch FROM made_at)::float8 AS made_at, key_id FROM versions
+             WHERE tenant_id = $1 AND learner_id = $2 ORDER BY version DESC LIMIT $3",
+        );
+        self.reports
+            .all(statement.bind(learner.tenant_id).bind(learner.learner_id).bind(KEPT_VERSIONS))
+            .await
+    }
+
+    pub async fn spec_of_version(
+        &self,
+        learner: LearnerRef,
+        version: i64,
+    ) -> Result<Option<Vec<u8>>> {
+        let statement = query(
+            "SELECT spec FROM versions WHERE (tenant_id, learner_id, version) = ($1, $2, $3)",
+        );
+        let statement = statement.bind(learner.tenant_id).bind(learner.learner_id).bind(version);
+        Ok(self.reports.first(statement).await?.map(|(spec,)| spec))
+    }
+
+    /// Deletes the entries that are over a year old, and all but each learner's latest versions.
+    pub async fn sweep_old_changes(&self) -> Result<()> {
+        let oldest = (jiff::Timestamp::now().as_microsecond() - KEPT_MICROS) << RANDOM_BITS;
+        let entries = query(
+            "DELETE FROM audit WHERE tenant_id = ANY (ARRAY(SELECT tenant_id FROM tenants)) AND entry_id < $1",
+        );
+        self.reports.run(entries.bind(oldest)).await?;
+        let versions = query(
+            "DELETE FROM versions USING (
+                 SELECT tenant_id, learner_id, max(version) AS latest FROM versions GROUP BY 1, 2 HAVING count(*) > $1) AS many
+             WHERE (versions.tenant_id, versions.learner_id) = (many.tenant_id, many.learner_id) AND version <= latest - $1",
+        );
+        self.reports.run(versions.bind(KEPT_VERSIONS)).await
+    }
+}
