@@ -10,6 +10,7 @@ use reqwest::Method;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::apply::preview;
 use super::client;
 use super::confirm::Confirmation;
 use super::connection::Connection;
@@ -52,13 +53,16 @@ pub enum AdminCommand {
         #[command(flatten)]
         connection: Connection,
     },
-    /// Create or change a learner from a spec
+    /// Create or change a learner from a spec, and say what that changes
     Apply {
         #[command(flatten)]
         learner: Learner,
         /// The spec, as JSON or YAML
         #[arg(value_name = "SPEC")]
         spec: PathBuf,
+        /// Only say what would change
+        #[arg(long, help_heading = None)]
+        dry_run: bool,
     },
     /// Delete a learner
     #[command(subcommand)]
@@ -93,6 +97,11 @@ pub enum AdminCommand {
         /// Instead of standard output
         #[arg(long, short, value_name = "FILE", help_heading = None)]
         output: Option<PathBuf>,
+    },
+    /// Show whether a learner's policy is better than its experiment's control
+    Experiment {
+        #[command(flatten)]
+        learner: Learner,
     },
     /// Show a learner's figures, or without one a tenant's learners
     Stats {
@@ -133,9 +142,21 @@ impl AdminCommand {
             Self::Tenant { action, connection } => action.run(&connection.open()?)?,
             Self::Quota { action, connection } => action.run(&connection.open()?)?,
             Self::Key { action, connection } => action.run(&connection.open()?)?,
-            Self::Apply { learner, spec } => {
+            Self::Apply { learner, spec, dry_run } => {
                 let spec = files::with_spec(&spec, Ok)?;
-                learner.connection.open()?.json(Method::PUT, &learner.path(None), &spec)?
+                let (api, path) = (learner.connection.open()?, learner.path(None));
+                let current = api.get_if_there(&path)?;
+                // A tenant that is not there looks the same as a learner that is not.
+                if current.is_none() {
+                    api.json(Method::GET, &[&learner.tenant], &Value::Null)?;
+                }
+                let changes = preview(current, &spec);
+                if dry_run {
+                    return print(changes?);
+                }
+                // Whether the spec is valid is for the server to say, which may be of another release.
+                changes.iter().for_each(|changes| eprintln!("{changes}"));
+                api.json(Method::PUT, &path, &spec)?
             }
             Self::Learner(LearnerAction::Delete { learner, confirmation }) => {
                 let Learner { tenant, learner: name, connection } = &learner;
@@ -182,6 +203,11 @@ impl AdminCommand {
                 std::io::copy(&mut log, &mut sink).context("the export broke off")?;
                 Value::Null
             }
+            Self::Experiment { learner } => learner.connection.open()?.json(
+                Method::GET,
+                &learner.path(Some("experiment")),
+                &Value::Null,
+            )?,
             Self::Stats { tenant, learner, connection } => {
                 let of_one = learner.iter().flat_map(|learner| [learner, "stats"]);
                 let path: Vec<&str> = [&tenant, "learners"].into_iter().chain(of_one).collect();

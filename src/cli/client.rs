@@ -20,6 +20,13 @@ pub struct Api {
     key: String,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("{detail} ({status})")]
+struct Refused {
+    detail: String,
+    status: StatusCode,
+}
+
 /// HTTP clients are built without a TLS provider, and ring is the one that sqlx links.
 pub fn install_tls() {
     #[allow(deprecated)]
@@ -48,6 +55,15 @@ impl Api {
     pub fn json(&self, method: Method, path: &[&str], body: &Value) -> Result<Value> {
         let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
         answer(self.send(method, path, &[("", ""); 0], &body)?)
+    }
+
+    /// Returns `None` for a 404.
+    pub fn get_if_there(&self, path: &[&str]) -> Result<Option<Value>> {
+        let is_missing = |refused: &Refused| refused.status == StatusCode::NOT_FOUND;
+        match self.json(Method::GET, path, &Value::Null) {
+            Err(error) if error.downcast_ref().is_some_and(is_missing) => Ok(None),
+            answer => answer.map(Some),
+        }
     }
 
     /// Retries for as long as the server asks for that, which is safe if the request has an id.
@@ -83,7 +99,8 @@ impl Api {
                 [StatusCode::SERVICE_UNAVAILABLE, StatusCode::TOO_MANY_REQUESTS].contains(&status);
             if !is_transient || attempt == ATTEMPTS {
                 let problem = answer(response).unwrap_or_default();
-                bail!("{} ({status})", problem["detail"].as_str().unwrap_or("the server refused"));
+                let detail = problem["detail"].as_str().unwrap_or("the server refused").into();
+                bail!(Refused { detail, status });
             }
             attempt += 1;
             std::thread::sleep(Duration::from_secs(wait.unwrap_or(1)));

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod admin;
+mod apply;
 mod bench;
 mod cab;
 mod client;
