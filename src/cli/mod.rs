@@ -17,6 +17,7 @@ mod habits;
 mod output;
 mod quotas;
 mod reading;
+mod rehearse;
 mod remote;
 mod replay;
 mod scenarios;
@@ -62,6 +63,8 @@ enum Command {
     Simulate(compare::Simulate),
     /// Compare policies on your own spec and recorded arrivals
     Replay(compare::Replay),
+    /// Run many simulated experiments, and see how often and how soon they are right
+    Rehearse(rehearse::Rehearse),
     /// Measure speed against a baseline
     #[command(subcommand)]
     Bench(bench::Bench),
@@ -81,6 +84,7 @@ pub fn run() -> ExitCode {
         Command::Serve(serve) => serve.run(postgres_variables),
         Command::Simulate(simulate) => simulate.run(),
         Command::Replay(replay) => replay.run(),
+        Command::Rehearse(rehearse) => rehearse.run(),
         Command::Bench(bench) => bench.run(),
         Command::Starter { kind } => specs::starter(&kind),
         Command::Check { spec } => specs::check(&spec),

@@ -65,8 +65,8 @@ const IMPURE: [&str; 16] = [
 const ROOMS: [&str; 5] = ["solver", "spec", "model", "guide", "policy"];
 
 /// Where a kind's name may appear. The scenarios, benchmarks and demo are made for particular kinds.
-const KIND_SPECIFIC: [&str; 5] =
-    ["kinds", "sim::worlds", "cli::scenarios", "cli::bench", "cli::demo"];
+const KIND_SPECIFIC: [&str; 6] =
+    ["kinds", "sim::worlds", "cli::scenarios", "cli::rehearse", "cli::bench", "cli::demo"];
 
 fn is_within(path: &str, prefix: &str) -> bool {
     path.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
