@@ -26,6 +26,8 @@ pub enum Part {
     RandomIds,
     /// Batches of 100
     Batches,
+    /// A running experiment, in turns with a learner that has none
+    Experiment,
     /// One connection
     Latency,
     /// 1,000 active learners

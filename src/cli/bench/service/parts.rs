@@ -52,6 +52,9 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
         let batches = bench.fresh("batches", 1, |load| load.batch = 100).await?;
         row("  in batches of 100", &batches, &rate(&batches, &inserts, "pgbench"));
     }
+    if options.has(Part::Experiment) {
+        bench.experiment().await?;
+    }
     if options.has(Part::Learners) {
         let many = bench.fresh("many", 1_000, |_| ()).await?;
         row("1,000 learners", &many, &rate(&many, &one, "one learner"));
@@ -116,6 +119,33 @@ impl Bench<'_> {
         self.testbed.checkpoint().await?;
         Load { duration: load.duration / 5, ..load }.run().await?;
         load.run().await
+    }
+
+    /// The control is `auto` too, so that neither variant is cheaper to decide than the baseline.
+    async fn experiment(&self) -> Result<()> {
+        const TURNS: usize = 5;
+        let (plain, with) =
+            (create(&self.tenant, "plain", 1).await?, create(&self.tenant, "trial", 1).await?);
+        let mut spec = spec();
+        spec["experiment"] =
+            json!({"id": "bench", "share": 0.5, "control": "auto", "stop_on_harm": true});
+        self.tenant.send(Method::PUT, &format!("/{}", with[0]), &spec).await?;
+        let mut turns = Vec::new();
+        for _ in 0..TURNS {
+            self.testbed.checkpoint().await?;
+            let baseline = self.load(&plain).run().await?;
+            self.testbed.checkpoint().await?;
+            turns.push((self.load(&with).run().await?, baseline));
+        }
+        let ratio = |(with, baseline): &(Measured, Measured)| with.per_second / baseline.per_second;
+        turns.sort_by(|one, other| ratio(one).total_cmp(&ratio(other)));
+        let (median, baseline) = &turns[TURNS / 2];
+        row(
+            "  with an experiment, in the median of 5 turns",
+            median,
+            &rate(median, baseline, "a plain learner"),
+        );
+        Ok(())
     }
 
     async fn neighbours(&self, server: &Server, one: &Measured) -> Result<()> {
@@ -212,11 +242,15 @@ impl Bench<'_> {
     }
 }
 
-/// `budgeted` learners with 26 options, under a budget that lasts.
-async fn create(tenant: &Tenant, name: &str, count: usize) -> Result<Vec<String>> {
+/// A `budgeted` learner with 26 options, under a budget that lasts.
+fn spec() -> Value {
     let option = |id| json!({"id": format!("ad-{id}"), "max_consumption": {"usd": 1}});
     let options: Value = (0..26).map(option).collect();
-    let spec = &json!({"kind": "budgeted", "horizon": 1_000_000_000, "budgets": {"usd": 1e9}, "options": options});
+    json!({"kind": "budgeted", "horizon": 1_000_000_000, "budgets": {"usd": 1e9}, "options": options})
+}
+
+async fn create(tenant: &Tenant, name: &str, count: usize) -> Result<Vec<String>> {
+    let spec = &spec();
     let names: Vec<String> = (0..count).map(|number| format!("{name}-{number}")).collect();
     for_all(&names, async |name| {
         tenant.send(Method::PUT, &format!("/{name}"), spec).await.map(drop)
