@@ -44,7 +44,7 @@ impl Demo {
         let (arrival, stats, body) = (curl("arrivals"), curl("stats"), rides::example());
         format!(
             "\nThe demo has a learner of every kind. One dispatches {} drivers in a generated city, at a\n\
-             minute every second. Ask it for a ride:\n\n{arrival} -H 'Content-Type: application/json' -d '{body}'\n\n\
+             minute every second, and `ads` runs an experiment. Ask for a ride:\n\n{arrival} -H 'Content-Type: application/json' -d '{body}'\n\n\
              See how it is going:\n\n{stats}\n\nOr open the dashboard:\n\n{url}/#key={key}\n\n",
             rides::DRIVERS
         )

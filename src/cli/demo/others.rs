@@ -33,11 +33,14 @@ pub const LEARNERS: &[DemoLearner] = &[
             json!({
                 "kind": "budgeted", "period": "hour", "budgets": {"usd": 400}, "feedback_timeout_seconds": 60,
                 "exploration_floor": 0.05, "options": (1..=8).map(ad).collect::<Value>(),
+                "experiment": {"id": "launch", "share": 0.5, "control": "uniform", "stop_on_harm": true},
             })
         },
         arrival: || {
             let device = if random_bool(0.5) { "phone" } else { "laptop" };
-            json!({"features": {"device": device, "age": random_range(18..80), "weekend": random_bool(0.3)}})
+            let features =
+                json!({"device": device, "age": random_range(18..80), "weekend": random_bool(0.3)});
+            json!({"unit": format!("user-{}", random_range(0..5_000)), "features": features})
         },
         feedback: |arrival, decision| {
             each(decision, |assignment| {
