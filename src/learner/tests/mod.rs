@@ -1,6 +1,7 @@
 //! Tests of the shared state machine, and the rig that the kinds' tests use too.
 
 mod digests;
+mod experiments;
 mod ledger;
 mod queue;
 pub mod recovery;

@@ -28,6 +28,7 @@ pub struct Script {
     rng: Rng,
     now: f64,
     ids: u32,
+    has_rounds: bool,
 }
 
 impl Script {
@@ -56,7 +57,14 @@ impl Script {
     fn spec(&mut self) -> Value {
         let timezone = self.pick(&["UTC", "America/New_York"]);
         let shared = json!({"clock": "event", "seed": 5, "feedback_timeout_seconds": TIMEOUT, "timezone": timezone});
-        with((self.dialect.spec)(self), shared)
+        let spec = with((self.dialect.spec)(self), shared);
+        let other_policy = (self.dialect.spec)(self)["policy"].take();
+        let control =
+            if self.chance(0.4) || other_policy.is_null() { "caller".into() } else { other_policy };
+        let experiment = json!({
+            "id": self.pick(&["a", "b", "c", "d"]), "share": self.pick(&[0.5, 0.5, 0.2, 1.0]), "control": control, "stop_on_harm": true,
+        });
+        with(spec, json!({"experiment": self.chance(0.5).then_some(experiment)}))
     }
 
     pub fn time(&mut self) -> Time {
@@ -73,7 +81,21 @@ impl Script {
         self.ids += 1;
         let id = if self.rng.random_bool(0.1) { self.old_id() } else { format!("r{}", self.ids) };
         let exclude = self.rng.random_bool(0.2).then(|| [self.pick(&OPTIONS)]);
-        with(json!({"id": id, "at": self.time(), "exclude": exclude}), (self.dialect.arrival)(self))
+        let arrival = with(
+            json!({"id": id, "at": self.time(), "exclude": exclude}),
+            (self.dialect.arrival)(self),
+        );
+        let default = if self.has_rounds {
+            let named = arrival["agents"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .filter_map(|agent| agent["id"].as_str());
+            named.chain(TYPES).map(|agent| (agent, self.pick(&OPTIONS))).collect()
+        } else {
+            json!([self.pick(&OPTIONS)])
+        };
+        with(arrival, json!({"default": default, "unit": self.pick(&TYPES)}))
     }
 
     /// The fields of an arrival that may wait, or is a booking.
@@ -195,11 +217,13 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
 
 /// Returns the final state, and how many requests were accepted.
 fn play(dialect: Dialect, seed: u64, mut disturb: impl FnMut(&mut Rig)) -> (Vec<u8>, usize) {
-    let mut script = Script { dialect, rng: Rng::seed_from_u64(seed), now: 0.0, ids: 0 };
+    let mut script =
+        Script { dialect, rng: Rng::seed_from_u64(seed), now: 0.0, ids: 0, has_rounds: false };
     let spec = std::iter::repeat_with(|| script.spec())
         .take(100)
         .find(|spec| create(spec.clone(), 0).is_ok());
     let (mut rig, mut observer, mut accepted) = (Rig::new(spec.unwrap()), Observer::default(), 0);
+    script.has_rounds = rig.learner.has_rounds();
     for step in 0..150 {
         rig.await_guide();
         let before = rig.state();
@@ -213,6 +237,7 @@ fn play(dialect: Dialect, seed: u64, mut disturb: impl FnMut(&mut Rig)) -> (Vec<
         }
         observer.saw_updates(&mut rig, None);
         rig.stats();
+        rig.learner.experiment(rig.wall);
         disturb(&mut rig);
     }
     let totals = rig.stats().totals;
