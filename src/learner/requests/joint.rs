@@ -17,7 +17,7 @@ enum Answer {
     /// The decision for the new arrival with this index.
     Pending(usize),
     /// It is a retry, or it was refused.
-    Known(Result<Decision, Refusal>),
+    Known(Result<Box<Decision>, Refusal>),
 }
 
 impl<K: Kind> Machine<K> {
@@ -35,7 +35,7 @@ impl<K: Kind> Machine<K> {
         for arrival in arrivals {
             answers.push(match self.admit(arrival, archive, wall, may_wait) {
                 Err(refusal) => Answer::Known(Err(refusal)),
-                Ok(Admission::Retry(decision)) => Answer::Known(Ok(decision)),
+                Ok(Admission::Retry(decision)) => Answer::Known(Ok(Box::new(decision))),
                 Ok(Admission::New(arrival)) => match indices_by_id.get(&arrival.id) {
                     Some(&index) if batch[index].content == arrival.content => {
                         Answer::Pending(index)
@@ -53,7 +53,7 @@ impl<K: Kind> Machine<K> {
         let decisions = self.decide_batch(batch, wall);
         let resolve = |answer| match answer {
             Answer::Pending(index) => Ok(decisions[index].clone()),
-            Answer::Known(result) => result,
+            Answer::Known(result) => result.map(|decision| *decision),
         };
         answers.into_iter().map(resolve).collect()
     }
