@@ -86,6 +86,14 @@ fn a_backup_in_each_format_opens_whole_and_goes_on() {
                 }
                 post("arrivals", arrival(&sample, 100));
                 assert_eq!(post("guide", Value::Null)["error"], Value::Null);
+                // A spec from before there were versions is version 1, before it is replaced and after.
+                let first_version =
+                    || client.call("GET", &format!("{path}/versions/1")).expect(200);
+                let spec = first_version();
+                client
+                    .send("PUT", path, &with(spec.clone(), json!({"guide_interval_seconds": 77})))
+                    .expect(200);
+                assert_eq!(first_version(), spec);
             }
         }
     }

@@ -45,6 +45,11 @@ impl Drop for EndOnDrop<'_> {
     }
 }
 
+/// Each client's arrivals come from the same 30 users in turn.
+pub fn unit_of(id: &str) -> String {
+    format!("user-{}", id.rsplit('-').next().unwrap().parse::<u32>().unwrap() % 30)
+}
+
 impl Traffic {
     /// Creates a learner of each kind, under the kind's name.
     pub fn new(replicas: &[Server]) -> Self {
@@ -127,7 +132,9 @@ impl Traffic {
         };
         while !self.is_over.load(Ordering::SeqCst) {
             let id = json!({"id": format!("{number}-{}", told.len())});
-            let decisions = post("arrivals", &with(sample.arrival.clone(), id.clone()), &mut rng);
+            let unit = json!({"unit": unit_of(id["id"].as_str().unwrap())});
+            let decisions =
+                post("arrivals", &with(with(sample.arrival.clone(), unit), id.clone()), &mut rng);
             let told_at = Instant::now();
             std::thread::sleep(Duration::from_millis(rng.random_range(5..40)));
             // Most matches are cancelled, so that the stock lasts through the faults.

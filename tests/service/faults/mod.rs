@@ -5,6 +5,7 @@
 pub mod checker;
 pub mod clients;
 mod cluster;
+mod experiments;
 mod queue_checker;
 mod riders;
 
@@ -35,6 +36,7 @@ fn no_fault_loses_doubles_or_overdraws_anything() {
     faults.shuffle(&mut rng);
     let mut cluster = Cluster::start();
     let traffic = Traffic::new(&cluster.replicas);
+    experiments::start(&traffic);
     let dispatchers = Dispatchers::new(&traffic);
     let (told, stories) = dispatchers.run(seed, || {
         traffic.run(seed, || {
@@ -50,6 +52,7 @@ fn no_fault_loses_doubles_or_overdraws_anything() {
     println!("{} faults, {arrivals} arrivals, {retries} retries", faults.len());
     assert!(retries > faults.len());
     assert_eq!(check(&traffic, &told), []);
+    experiments::assert_figures_are_whole(&traffic, &told);
     for story in stories {
         let evidence = Evidence::gather(&traffic, story);
         let (kind, census) = (evidence.story.kind, evidence.census());
