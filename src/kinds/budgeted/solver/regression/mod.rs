@@ -110,6 +110,7 @@ impl Regression {
         } else {
             None
         };
+        let has_terms = additive.best_inclusion > LIKELY_INCLUSION;
         let kernel = kernel.map(|fit| {
             (
                 fit.model,
@@ -118,6 +119,7 @@ impl Regression {
                     link,
                     &fit.left_out_means,
                     &additive.left_out_means,
+                    !has_terms,
                 ),
             )
         });
@@ -132,7 +134,7 @@ impl Regression {
             link,
             arrivals,
             items,
-            has_effects: additive.best_inclusion > LIKELY_INCLUSION || kernel.is_some(),
+            has_effects: has_terms || kernel.is_some(),
             terms: additive.terms,
             kernel,
             recurrence: (signal / (1.0 + signal)).sqrt(),

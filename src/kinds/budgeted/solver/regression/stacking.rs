@@ -16,12 +16,19 @@ const SHARPENING: f64 = 2.5;
 /// Keeps the estimate finite if both models predict the same.
 const LEAST_SQUARES: f64 = 1e-12;
 
+/// The kernel has proven itself once its error is lower by this many standard errors.
+const PROOF_ERRORS: f64 = 2.5;
+/// Successes are rare below this rate.
+const RARE: f64 = 0.1;
+
 /// `of_kernel` has pairs of an example's index and a prediction, and `of_additive` one for every example.
+/// `is_hunch` says that the additive model has found no effect of any feature.
 pub fn kernel_share(
     examples: &[Example],
     link: Link,
     of_kernel: &[(usize, f64)],
     of_additive: &[f64],
+    is_hunch: bool,
 ) -> f64 {
     // Each has a weight, and how far the kernel's prediction and the target are from the additive one.
     let departure = |&(index, mean): &(usize, f64)| {
@@ -43,6 +50,15 @@ pub fn kernel_share(
         example.item.features.is_empty() && example.item.slot.is_none() && !example.is_summary
     };
     let total: f64 = examples.iter().map(|example| example.weight).sum();
+    // Looking for an effect that nothing shows is cheap where most outcomes tell something. Among rare
+    // successes it takes so long that it would cost a good part of them.
+    let rate =
+        examples.iter().map(|example| example.weight * link.scaled(example.target)).sum::<f64>()
+            / total;
+    let is_proven = slope - 0.5 > PROOF_ERRORS * variance.sqrt();
+    if is_hunch && !is_proven && link.is_logit && rate < RARE && total > PRIOR_EXAMPLES {
+        return 0.0;
+    }
     let prior =
         if examples.iter().all(is_seen_whole) { 1.0 / (1.0 + total / PRIOR_EXAMPLES) } else { 0.0 };
     let share = (prior * variance + slope * PRIOR_VARIANCE) / (variance + PRIOR_VARIANCE);
