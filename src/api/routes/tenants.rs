@@ -40,6 +40,8 @@ pub struct Tenant {
     id: String,
     created_at: Time,
     quotas: Quotas,
+    /// That of the key which asks. The operator's counts as an admin's.
+    role: Role,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -47,10 +49,10 @@ pub struct Tenants {
     tenants: Vec<Tenant>,
 }
 
-impl From<TenantRow> for Tenant {
-    fn from(row: TenantRow) -> Self {
+impl Tenant {
+    fn as_seen_by(caller: &Caller, row: TenantRow) -> Self {
         let created_at = Time::default().plus_seconds(row.created_second as f64);
-        Self { id: row.name, created_at, quotas: row.quotas.into() }
+        Self { id: row.name, created_at, quotas: row.quotas.into(), role: caller.role() }
     }
 }
 
@@ -94,7 +96,9 @@ pub async fn list_tenants(
         Caller::Operator => app.store.tenants().await?,
         Caller::Member { tenant, .. } => Vec::from_iter(app.store.tenant(tenant.id).await?),
     };
-    Ok(Json(Tenants { tenants: rows.into_iter().map(Tenant::from).collect() }))
+    Ok(Json(Tenants {
+        tenants: rows.into_iter().map(|row| Tenant::as_seen_by(&caller, row)).collect(),
+    }))
 }
 
 /// Show a tenant
@@ -105,7 +109,7 @@ pub async fn get_tenant(
     access: Access<VIEWER>,
 ) -> Result<Json<Tenant>, Problem> {
     let row = app.store.tenant(access.tenant.id).await?;
-    Ok(Json(row.ok_or_else(Problem::no_such_tenant)?.into()))
+    Ok(Json(Tenant::as_seen_by(&access.caller, row.ok_or_else(Problem::no_such_tenant)?)))
 }
 
 /// Set all of a tenant's quotas
