@@ -1,4 +1,4 @@
-// Reads the API with the key that the user signed in with. It is kept for this tab only.
+// Calls the API with the key that the user signed in with. It is kept for this tab only.
 
 const STORED_AS = "allotter-key";
 const TIMEOUT_MILLISECONDS = 15_000;
@@ -34,14 +34,26 @@ export function signOut() {
  * @returns {Promise<Answer>}
  */
 export async function get(path, query = {}) {
+  return (await send("GET", path, { query })).json();
+}
+
+/**
+ * @param {string} method
+ * @param {string[]} path
+ * @param {{query?: Record<string, string>, body?: object, ifMatch?: string | null}} parts
+ */
+export async function send(method, path, { query = {}, body, ifMatch }) {
   const key = sessionStorage.getItem(STORED_AS) ?? "";
   if (!/^[!-~]+$/.test(key)) throw new ApiError("a key has no spaces or accents", 401);
   const url = `${["v1", "tenants", ...path].map(encodeURIComponent).join("/")}?${new URLSearchParams(query)}`;
-  const request = { headers: { authorization: `Bearer ${key}` }, signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS) };
-  const response = await fetch(url, request).catch(() => {
+  const headers = new Headers({ authorization: `Bearer ${key}` });
+  if (body) headers.set("content-type", "application/json");
+  if (ifMatch) headers.set("if-match", ifMatch);
+  const request = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS) };
+  const response = await fetch(url, { ...request, cache: "no-store" }).catch(() => {
     throw new ApiError("the server cannot be reached", 0);
   });
-  if (response.ok) return response.json();
+  if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new ApiError(problem.detail ?? `the server answered ${response.status}`, response.status);
 }

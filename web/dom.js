@@ -32,7 +32,7 @@ export function fill(node, ...children) {
   const isBeingCopied = selection && !selection.isCollapsed && node.contains(selection.anchorNode);
   if (next.isEqualNode(node) || isBeingCopied) return;
   /** @returns {HTMLElement[]} */
-  const stops = () => [.../** @type {NodeListOf<HTMLElement>} */ (node.querySelectorAll("a, [tabindex]"))];
+  const stops = () => [.../** @type {NodeListOf<HTMLElement>} */ (node.querySelectorAll("a, button, [tabindex]"))];
   const focused = stops().findIndex((stop) => stop === document.activeElement);
   const scrolled = stops().map((stop) => [stop.scrollLeft, stop.scrollTop]);
   node.replaceChildren(...next.childNodes);
@@ -91,6 +91,57 @@ export function bar(label, { from = 0, to, mark }) {
   const stretch = make("span", { class: "stretch", style: `left:${along(from)};width:${along(to - from)}` });
   const tick = mark == null ? [] : [make("span", { class: "mark", style: `left:${along(mark)}` })];
   return make("span", { class: "bar", role: "img", "aria-label": label, title: label }, stretch, ...tick);
+}
+
+/**
+ * @param {string} text
+ * @param {() => void} act
+ * @param {string} [label] for a screen reader, where the text alone does not say enough
+ */
+export function button(text, act, label) {
+  const node = make("button", { type: "button", ...(label && { "aria-label": label }) }, text);
+  node.addEventListener("click", act);
+  return node;
+}
+
+/**
+ * @param {string} label
+ * @param {HTMLElement} input
+ */
+export function field(label, input) {
+  return make("label", { class: "field" }, make("span", {}, label), input);
+}
+
+/**
+ * Asks before a change. If `act` fails, the dialog stays open and says why.
+ * @param {string} title
+ * @param {Child[]} children
+ * @param {string} verb
+ * @param {() => Promise<unknown>} act
+ */
+export function ask(title, children, verb, act) {
+  const [problem, confirm] = [make("p", { class: "warning", role: "alert", hidden: "" }), make("button", {}, verb)];
+  const buttons = make(
+    "div",
+    { class: "actions" },
+    confirm,
+    button("Cancel", () => dialog.close()),
+  );
+  const form = make("form", {}, make("h2", {}, title), ...children, problem, buttons);
+  const dialog = make("dialog", { class: "card", "aria-label": title }, form);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    confirm.disabled = true;
+    act().then(
+      () => dialog.close(),
+      (/** @type {Error} */ error) => {
+        problem.textContent = `That did not work: ${error.message}.`;
+        problem.hidden = confirm.disabled = false;
+      },
+    );
+  });
+  dialog.addEventListener("close", () => dialog.remove());
+  document.body.appendChild(dialog).showModal();
 }
 
 /** @param {string[]} path a tenant, and perhaps a learner */

@@ -19,10 +19,13 @@ export function milliseconds(seconds) {
   return seconds === undefined ? NOTHING : `${number(1000 * seconds)} ms`;
 }
 
-/** @param {string | null} time */
-export function age(time) {
-  if (time === null) return "not computed yet";
-  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000);
+/** @param {number | null | undefined} share */
+export function signedPercent(share) {
+  return (share && share > 0 ? "+" : "") + percent(share);
+}
+
+/** @param {number} seconds */
+export function duration(seconds) {
   /** @type {[string, number][]} */
   const units = [
     ["d", 86_400],
@@ -30,7 +33,19 @@ export function age(time) {
     ["min", 60],
   ];
   const [unit, length] = units.find(([, length]) => seconds >= length) ?? ["s", 1];
-  return `${Math.floor(seconds / length)} ${unit} old`;
+  return `${number(Math.floor(seconds / length))} ${unit}`;
+}
+
+/** @param {string | null} time */
+export function age(time) {
+  return time === null ? "not computed yet" : `${duration(Math.max(0, (Date.now() - Date.parse(time)) / 1000))} old`;
+}
+
+/** @param {string | null} time */
+export function dateAndTime(time) {
+  return time === null
+    ? NOTHING
+    : new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 }
 
 /** @param {string} time */

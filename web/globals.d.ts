@@ -12,7 +12,15 @@ type Budget = Schemas["BudgetStats"];
 type Place = Schemas["Place"];
 type Point = Schemas["Point"];
 type Series = Schemas["Series"];
+type ExperimentReport = Schemas["ExperimentReport"];
 type Decision = Schemas["LoggedDecision"];
+
+/** The fields of a spec that the pages change. */
+interface Spec {
+  experiment?: Schemas["ExperimentSpec"];
+  seed?: number;
+  budgets?: Record<string, number | { amount: number }>;
+}
 
 /** An option's figures, with those that some kinds add. */
 type OptionStats = Schemas["OptionStats"] & {

@@ -1,10 +1,11 @@
 // What a learner's page shows of its kind: budgets, floors, drivers, stock and estimates.
 
-import { badge, bar, card, quiet, table } from "./dom.js";
+import { badge, bar, card, make, quiet, table } from "./dom.js";
 import { number, percent } from "./format.js";
 
 const MOST_OPTIONS = 100;
 
+/** @typedef {import("./controls.js").Controls | undefined} Controls */
 /** @typedef {[string, (option: OptionStats) => Node | string, string?]} Column */
 
 /** @type {Column} */
@@ -37,10 +38,12 @@ const KINDS = {
     columns: [
       [
         "State",
-        ({ at_risk, status = "" }) =>
-          at_risk ? badge("at risk", "bad") : badge(status, status === "kept" ? "good" : "plain"),
+        ({ paused, at_risk, status = "" }) => {
+          if (paused) return badge("paused", "plain");
+          return at_risk ? badge("at risk", "bad") : badge(status, status === "kept" ? "good" : "plain");
+        },
       ],
-      ["Why", ({ reason = "" }) => reason.replaceAll("_", " ")],
+      ["Why", ({ reason = "" }) => reason.replaceAll("_", " "), "text"],
       [
         "Floor",
         ({ impressions = 0, floor = 0 }) => bar(`${impressions} of ${floor}`, { to: floor ? impressions / floor : 1 }),
@@ -52,14 +55,25 @@ const KINDS = {
   positioning: { title: "Zones", columns: [["Mean demand", ({ mean_demand }) => number(mean_demand), "number"]] },
 };
 
-/** @param {Stats} stats */
-export function kindCards(stats) {
+/** @type {Column} */
+const ACTIVE = ["State", ({ paused }) => (paused ? badge("paused", "plain") : badge("active", "good"))];
+
+/**
+ * @param {Stats} stats
+ * @param {Controls} controls
+ */
+export function kindCards(stats, controls) {
   const budgets = Object.entries(stats.budgets ?? {});
-  return [...(budgets.length ? [budgetCard(budgets)] : []), optionCard(stats)];
+  return [...(budgets.length ? [budgetCard(budgets, controls)] : []), optionCard(stats, controls)];
 }
 
-/** @param {[string, Budget][]} budgets */
-function budgetCard(budgets) {
+/**
+ * @param {[string, Budget][]} budgets
+ * @param {Controls} controls
+ */
+function budgetCard(budgets, controls) {
+  /** @type {[string, (budget: [string, Budget]) => Node, string][]} */
+  const actions = controls ? [["Action", ([name, { amount }]) => controls.changeBudget(name, amount), "number"]] : [];
   /** @param {Budget} budget */
   const burn = ({ spent, amount, elapsed }) =>
     bar(`${percent(spent / amount)} spent after ${percent(elapsed)} of the arrivals`, {
@@ -70,11 +84,12 @@ function budgetCard(budgets) {
   if (budgets.length > MOST_OPTIONS) budgets.sort((one, other) => spentShare(other) - spentShare(one));
   const rest = budgets.length - MOST_OPTIONS;
   const rows = table("Budgets", budgets.slice(0, MOST_OPTIONS), [
-    ["Budget", ([name]) => name],
+    ["Budget", ([name]) => name, "text"],
     ["Burn against pace", ([, budget]) => burn(budget)],
     ["Spent", ([, { spent, amount }]) => `${number(spent)} of ${number(amount)}`, "number"],
     ["Reserved", ([, { reserved }]) => number(reserved), "number"],
     ["Shadow price", ([, { shadow_price }]) => number(shadow_price), "number"],
+    ...actions,
   ]);
   return card(
     "Budgets",
@@ -84,8 +99,11 @@ function budgetCard(budgets) {
   );
 }
 
-/** @param {Stats} stats */
-function optionCard({ kind, options }) {
+/**
+ * @param {Stats} stats
+ * @param {Controls} controls
+ */
+function optionCard({ kind, options }, controls) {
   const { title, columns } = KINDS[kind] ?? { title: "Options", columns: [] };
   if (!options.length) {
     const assignable = kind === "budgeted" ? "only the candidates that arrivals bring" : "nothing";
@@ -96,12 +114,16 @@ function optionCard({ kind, options }) {
     ranked.sort((one, other) => Number(other.at_risk ?? 0) - Number(one.at_risk ?? 0) || other.assigned - one.assigned);
   }
   const shown = ranked.slice(0, MOST_OPTIONS);
+  /** @type {Column[]} */
+  const actions = controls ? [["Action", controls.pause, "number"]] : [];
   const rows = table(title, shown, [
-    ["Id", ({ id }) => id],
+    ["Id", ({ id, paused }) => make("span", paused ? { class: "paused" } : {}, id), "text"],
+    ...(columns.some(([name]) => name === "State") ? [] : [ACTIVE]),
     ...columns,
     ["Assigned", ({ assigned }) => number(assigned), "number"],
     ["Mean reward", ({ estimate }) => number(estimate), "number"],
     ["95% bounds", boundsAmong(shown)],
+    ...actions,
   ]);
   const busy = options.filter(({ pending, capacity = 1 }) => pending >= capacity).length;
   const summary = columns.includes(BUSY) ? [quiet(`${number(busy)} of ${number(options.length)} are busy.`)] : [];

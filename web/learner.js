@@ -1,29 +1,19 @@
 // One learner's page.
 
 import { ApiError, get } from "./api.js";
-import { badge, card, fill, make, quiet, table } from "./dom.js";
+import { changeCard } from "./changes.js";
+import { controlsFor, isAdminOf } from "./controls.js";
+import { decisionCard } from "./decisions.js";
+import { badge, fill, make, quiet } from "./dom.js";
+import { experimentCard } from "./experiment.js";
 import { featureCard } from "./features.js";
-import { age, clock, milliseconds, number, percent } from "./format.js";
+import { age, milliseconds, number, percent } from "./format.js";
 import { kindCards } from "./kinds.js";
 import { fleetMap } from "./map.js";
 import { seriesCharts } from "./series.js";
 
 const WINDOWS = { "15 minutes": 900, "2 hours": 7200, "2 days": 172_800, "30 days": 2_592_000 };
-const RECENT_DECISIONS = 12;
-/** Of a slate or a round, only so many assignments are spelt out. */
-const SHOWN_ASSIGNMENTS = 3;
 const KINDS_WITH_QUEUE = ["fleet", "reusable"];
-
-/** @type {Record<string, string>} */
-const REASONS = {
-  none_available: "No option was free and allowed",
-  budget_exhausted: "No budget covered it",
-  held_back: "Held back for a better arrival",
-  not_in_plan: "The plan serves none of this type now",
-  waiting: "In the queue, until it is assigned or its time is up",
-  expired: "Its time in the queue ran out",
-  cancelled: "Cancelled while it waited",
-};
 
 /**
  * @param {string} tenant
@@ -33,7 +23,8 @@ const REASONS = {
 export function learnerView(tenant, learner) {
   const path = [tenant, "learners", learner];
   const [about, warnings] = [quiet("Loading…"), make("div", { role: "status" })];
-  const [tiles, ofKind, recent] = [make("dl", { class: "tiles" }), make("div", { class: "stack" }), make("div")];
+  const [tiles, ofKind] = [make("dl", { class: "tiles" }), make("div", { class: "stack" })];
+  const [experiment, decisions, changes] = [experimentCard(path), decisionCard(path), changeCard(tenant, learner)];
   const choices = Object.entries(WINDOWS).map(([name, seconds]) => make("option", { value: `${seconds}` }, name));
   const span = make("select", {}, ...choices);
   const [charts, map, features] = [seriesCharts(), fleetMap(path), featureCard(path)];
@@ -42,30 +33,42 @@ export function learnerView(tenant, learner) {
     "div",
     { class: "stack", hidden: "" },
     warnings,
+    experiment.node,
     tiles,
     picker,
     charts.node,
     map.node,
     features.node,
     ofKind,
-    recent,
+    decisions.node,
+    changes.node,
   );
+  // A failure shows at the next poll.
+  const refreshNow = () => void refresh().catch(() => {});
+  /** @type {boolean | undefined} */
+  let isAdmin;
 
   async function refresh() {
-    /** @type {[Stats, Series, {decisions: Decision[]}]} */
-    const [stats, series, { decisions }] = await Promise.all([
+    /** @type {[Stats, Series]} */
+    const [stats, series] = await Promise.all([
       get([...path, "stats"]),
       get([...path, "stats", "series"], { seconds: span.value }),
-      get([...path, "decisions"], { last: `${RECENT_DECISIONS}` }),
     ]);
+    isAdmin ??= await isAdminOf(tenant);
+    const controls = isAdmin ? controlsFor(path, stats.kind, refreshNow) : undefined;
     body.hidden = false;
     fill(about, `${stats.kind}, with the policy ${stats.policy}`);
     fill(warnings, ...stats.warnings.map(({ detail }) => make("p", { class: "warning" }, detail)));
     fill(tiles, ...figures(stats, series.points[series.points.length - 1]));
     charts.show(series, Number(span.value));
-    fill(ofKind, ...kindCards(stats));
-    fill(recent, card("Recent decisions", decisionTable(decisions.slice(0, RECENT_DECISIONS).reverse())));
-    await Promise.all([map.show(stats), features.show(stats)]);
+    fill(ofKind, ...kindCards(stats, controls));
+    await Promise.all([
+      experiment.show(stats, series, controls),
+      decisions.show(),
+      changes.show(controls),
+      map.show(stats),
+      features.show(stats),
+    ]);
   }
 
   /** @param {unknown} error */
@@ -75,10 +78,13 @@ export function learnerView(tenant, learner) {
     fill(about, `Not found: ${error.message}. `, make("a", { href: "#" }, "See all learners"));
   }
 
-  // A failure shows at the next poll.
-  span.addEventListener("change", () => refresh().catch(() => {}));
+  span.addEventListener("change", refreshNow);
   const node = make("div", {}, make("h1", {}, learner), about, body);
-  return { node, refresh: () => refresh().catch(explain), close: charts.close };
+  return {
+    node,
+    refresh: () => refresh().catch(explain),
+    close: () => [charts, experiment].forEach((part) => part.close()),
+  };
 }
 
 /**
@@ -105,44 +111,4 @@ function figures(stats, now) {
   return all.map(([name, value, aside]) =>
     make("div", { class: "card" }, make("dt", {}, name), make("dd", {}, value), make("dd", { class: "quiet" }, aside)),
   );
-}
-
-/** @param {Decision[]} decisions */
-function decisionTable(decisions) {
-  if (!decisions.length) return quiet("No arrival has been decided yet. Post one to this learner's /arrivals.");
-  return table("Recent decisions", decisions, [
-    ["Time", ({ at }) => clock(at)],
-    ["Id", ({ id }) => make("span", { class: "id", title: id }, id)],
-    ["Assigned", assignedText],
-    ["Why", why, "wide"],
-    [
-      "Status",
-      ({ status }) => badge(status, status === "timed_out" ? "bad" : status === "completed" ? "good" : "plain"),
-    ],
-    ["Reward", earned, "number"],
-  ]);
-}
-
-/** @param {Decision} decision */
-function assignedText({ assignments }) {
-  const names = assignments
-    .slice(0, SHOWN_ASSIGNMENTS)
-    .map(({ agent, option }) => (agent ? `${agent} → ${option}` : option));
-  const rest = assignments.length - names.length;
-  return names.length ? names.join(", ") + (rest ? ` and ${rest} more` : "") : "–";
-}
-
-/** @param {Decision} decision */
-function why({ reason, assignments, score, waited_seconds }) {
-  const fields = Object.entries({ waited_seconds, ...(assignments[0] ?? { score }) });
-  const parts = fields
-    .filter(([, value]) => typeof value === "number")
-    .map(([name, value]) => `${name.replaceAll("_", " ")} ${number(Number(value))}`);
-  return [...(reason ? [REASONS[reason] ?? reason] : []), ...parts].join(" · ");
-}
-
-/** @param {Decision} decision */
-function earned({ feedback, fee }) {
-  const counted = feedback.filter((report) => !report.cancelled || report.fee);
-  return number(counted.length ? counted.reduce((sum, { reward }) => sum + reward, 0) : fee);
 }

@@ -22,48 +22,9 @@ const rise = ([before, after], total) => (after[total] ?? 0) - (before[total] ??
 /** @param {Step} step */
 const minutes = ([before, after]) => (seconds(after.at) - seconds(before.at)) / 60;
 
-/** @param {Step} step */
-function earnedPerDay(step) {
-  const [before, after] = step;
-  const days = (seconds(after.learner_time) - seconds(before.learner_time)) / 86_400;
-  // A learner's clock stands at 1970 until its first event.
-  return before.arrivals ? rise(step, "reward") / days : null;
-}
-
-/**
- * @param {Point | undefined} point
- * @returns {{per_arrival?: number, per_day?: number}} the guide's objective, in one of the two units
- */
-function planned(point) {
-  return point?.planned_reward ?? {};
-}
-
-/**
- * The chart is in the unit of the guide's plan, since a plan for a whole day says nothing of an arrival at night.
- * @param {Point | undefined} now
- * @returns {[string, Line[]]}
- */
-function rewardChart(now) {
-  if (planned(now).per_day === undefined) {
-    return [
-      "Reward per arrival",
-      [
-        { name: "earned", value: (step) => rise(step, "reward") / rise(step, "arrivals") },
-        { name: "the guide's bound", value: ([, after]) => planned(after).per_arrival, isPlan: true },
-      ],
-    ];
-  }
-  return [
-    "Reward per day",
-    [
-      { name: "at this pace", value: earnedPerDay },
-      { name: "the guide's bound", value: ([, after]) => planned(after).per_day, isPlan: true },
-    ],
-  ];
-}
-
 /** @type {[string, Line[]][]} */
 const CHARTS = [
+  ["Reward per arrival", [{ name: "earned", value: (step) => rise(step, "reward") / rise(step, "arrivals") }]],
   [
     "Arrivals per minute",
     [
@@ -148,7 +109,7 @@ export function seriesCharts() {
     const steps = stepsOf(series, window);
     const now = series.points.at(-1);
     const budgets = Object.keys(now?.budgets ?? {}).slice(0, MOST_BUDGETS);
-    const wanted = new Map([...CHARTS, rewardChart(now), ...budgets.map(burnChart)]);
+    const wanted = new Map([...CHARTS, ...budgets.map(burnChart)]);
     for (const [title, chart] of charts) {
       if (wanted.has(title)) continue;
       chart.close();

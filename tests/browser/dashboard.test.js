@@ -45,7 +45,7 @@ async function send(method, path, body) {
 }
 
 /** Runs `steps` on a new page, which must throw no error and load nothing from elsewhere. */
-async function visit(address, steps, viewport = { width: 1280, height: 900 }) {
+async function visit(address, steps, viewport = { width: 1366, height: 900 }) {
   const [page, faults] = [await browser.newPage({ viewport, locale: "en-US" }), []];
   page.setDefaultTimeout(90_000);
   page.on("pageerror", (error) => faults.push(error.message));
@@ -64,6 +64,12 @@ const signedIn = (steps, viewport) => visit(`${url}/#key=${KEY}`, steps, viewpor
 const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 const save = (page, name) => SCREENSHOTS && page.screenshot({ path: join(SCREENSHOTS, `${name}.png`), fullPage: true });
 
+/** The tables that have a column out of sight. */
+const cutOff = (page) =>
+  page
+    .locator("div.scroll")
+    .evaluateAll((all) => all.filter((one) => one.scrollWidth > one.clientWidth).map((one) => one.ariaLabel));
+
 test("the keyboard alone signs in, opens a learner and signs out", () =>
   visit(url, async (page) => {
     async function tabTo(text) {
@@ -78,7 +84,15 @@ test("the keyboard alone signs in, opens a learner and signs out", () =>
     await save(page, "sign-in");
     await page.keyboard.type(`${KEY}\n`);
     await see(page, "fleet, auto");
+    await page
+      .getByRole("row")
+      .filter({ hasText: "budgeted, " })
+      .getByRole("cell")
+      .nth(4)
+      .getByText(/^[1-9]/)
+      .waitFor();
     await save(page, "overview");
+    assert.deepEqual(await cutOff(page), []);
     await tabTo("rides");
     await page.keyboard.press("Enter");
     await see(page, "Recent decisions");
@@ -109,6 +123,7 @@ test("each kind has its own view, with live charts", () =>
       await see(page, title);
       await page.getByRole("img", { name: /^Arrivals per minute, now: all [1-9]/ }).waitFor();
       await save(page, kind);
+      assert.deepEqual(await cutOff(page), [], kind);
     }
     const arrivals = await page.locator(".tiles dd").first().textContent();
     await page.waitForFunction((old) => document.querySelector(".tiles dd").textContent !== old, arrivals);
@@ -126,10 +141,96 @@ test("a recommender's page shows the feature that matters, under its name as tex
       await send("POST", [...learner, "feedback"], { id, reward: Number(assignments[0].option === best) });
     }
     await page.getByRole("link", { name: "shop" }).click();
-    const first = page.getByRole("table", { name: "Features that matter" }).getByRole("row").nth(1);
+    const first = page.getByRole("region", { name: "Features that matter" }).getByRole("row").nth(1);
     await first.getByText(name).waitFor();
     await save(page, "features");
   }));
+
+test("the demo's experiment leads its page, with the lift over time", () =>
+  signedIn(async (page) => {
+    await page.getByRole("link", { name: "ads" }).click();
+    await see(page, "With 95% confidence the difference is between");
+    await page.getByRole("img", { name: /^The lift, .*at least -?\d/ }).waitFor();
+    assert.equal(await page.locator("h2").first().textContent(), "Is it better?");
+    await save(page, "experiment");
+  }));
+
+test("an admin runs an experiment, pauses, changes a budget and goes back, and a viewer only reads", async () => {
+  const learner = ["control", "learners", "ads"];
+  await send("POST", [], { id: "control" });
+  const options = ["good", "bad"].map((id) => ({ id, max_consumption: { usd: 1 } }));
+  await send("PUT", learner, { kind: "budgeted", clock: "event", budgets: { usd: 9000 }, options });
+  const spec = () => send("GET", learner);
+  await visit(`${url}/#key=${KEY}`, async (page) => {
+    const dialog = page.getByRole("dialog");
+    const press = (name) => page.getByRole("button", { name, exact: true }).click();
+    async function confirm(name) {
+      await dialog.getByRole("button", { name, exact: true }).click();
+      await dialog.waitFor({ state: "detached" });
+    }
+    await page.goto(`${url}/#/control/ads`);
+    await press("Start an experiment");
+    await dialog.getByLabel(/^Control/).selectOption("semi_bwk");
+    await dialog.getByRole("button", { name: "Start" }).click();
+    await dialog.getByText("needs a `horizon`").waitFor();
+    await save(page, "dialog");
+    await dialog.getByLabel(/^Control/).selectOption("uniform");
+    await confirm("Start");
+    for (let batch = 0; batch < 10; batch++) {
+      const arrivals = Array.from({ length: 100 }, (_, index) => ({ id: `view-${batch}-${index}` }));
+      const { results } = await send("POST", [...learner, "arrivals", "batch"], { arrivals });
+      const feedback = results.map(({ id, assignments }) => ({ id, reward: Number(assignments[0].option === "good") }));
+      await send("POST", [...learner, "feedback", "batch"], { feedback });
+    }
+    await see(page, "Yes, auto is better.");
+    await press("Change the share");
+    await dialog.getByLabel("share").fill("10");
+    await confirm("Save");
+    await see(page, "uniform has 10% of the traffic");
+    await press("Pause bad");
+    await confirm("Pause");
+    await page.getByRole("row").filter({ hasText: "bad" }).getByText("paused", { exact: true }).waitFor();
+    await press("Change the budget usd");
+    await dialog.getByLabel("Amount").fill("50");
+    await confirm("Save");
+    await see(page, "/budgets/usd: 9000 → 50");
+    await save(page, "control");
+    await press("Go back to version 2");
+    await confirm("Go back");
+    const { budgets, experiment, options } = await spec();
+    assert.deepEqual([budgets.usd, experiment.share, options[1].paused], [9000, 0.5, true]);
+    await press("End the experiment");
+    await confirm("End it");
+    await see(page, "has ended");
+    assert.equal((await spec()).experiment, undefined);
+  });
+
+  const { key } = await send("POST", ["control", "keys"], { role: "viewer" });
+  await visit(`${url}/#key=${key}`, async (page) => {
+    const find = () => page.getByRole("button", { name: "Find" }).click();
+    await page.getByRole("link", { name: "See who changed what" }).click();
+    await see(page, "key created");
+    await page.getByRole("link", { name: "ads" }).click();
+    await see(page, "/options/bad/paused: false → true");
+    assert.equal(await page.getByRole("button", { name: /Pause|Resume|Change|Go back|experiment/ }).count(), 0);
+    await page.getByLabel("Decision id").fill("view-3-7");
+    await find();
+    await see(page, '"id": "view-3-7"');
+    await page.getByLabel("Decision id").fill("nothing");
+    await find();
+    await see(page, "there is no decision `nothing`");
+    await page.getByRole("button", { name: "Clear" }).click();
+    await page.getByRole("textbox", { name: "Option" }).fill("bad");
+    await page.getByRole("combobox", { name: "Variant" }).selectOption("control");
+    await find();
+    await see(page, "of the last 1,000 decisions match");
+    const rows = page.getByRole("region", { name: "Matching decisions" }).locator("tbody tr");
+    assert.equal(await rows.filter({ hasText: /uniformbad/ }).count(), 50);
+    await save(page, "search");
+    assert.deepEqual(await cutOff(page), []);
+  });
+  await send("DELETE", ["control"]);
+});
 
 /** Whether the map has pixels of a mark's own colour. It runs in the page. */
 function isDrawn(mark) {
@@ -203,6 +304,10 @@ test("a phone needs no sideways scrolling", () =>
     await page.getByRole("link", { name: "rides" }).click();
     await see(page, "A free driver is now worth");
     await seeOnMap(page, "move");
+    await page
+      .getByTitle(/^From about \d.* to \d/)
+      .first()
+      .waitFor();
     await save(page, "phone");
     assert.equal(await width(), PHONE.width);
   }, PHONE));

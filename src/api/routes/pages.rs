@@ -23,7 +23,11 @@ macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../web/", $name)))),*] };
 }
 
-const FILES: [(&str, &str); 17] = files![
+const FILES: [(&str, &str); 21] = files![
+    "changes.js",
+    "controls.js",
+    "decisions.js",
+    "experiment.js",
     "index.html",
     "docs.html",
     "style.css",

@@ -48,6 +48,7 @@ pub struct Point {
     pending: usize,
     budgets: IndexMap<String, BudgetStats>,
     guide_version: u64,
+    /// The guide's objective, as a rate. It is no bound, and need not be near what the learner earns.
     #[schema(required)]
     planned_reward: Option<PlannedReward>,
     #[schema(required)]
