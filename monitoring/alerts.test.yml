@@ -23,7 +23,7 @@ tests:
       - expr: count(ALERTS{alertstate="firing"}) or vector(0)
         eval_time: 40m
         exp_samples: [{ labels: "{}", value: 0 }]
-  # Each of the eleven has its cause.
+  # Each of the twelve has its cause.
   - interval: 1m
     input_series:
       - { series: 'allotter_http_request_duration_seconds_count{status="200"}', values: 0+1000x40 }
@@ -39,8 +39,9 @@ tests:
       - { series: 'allotter_waiting_arrivals{tenant="acme",learner="rides"}', values: 9000+0x40 }
       - { series: 'allotter_arrivals_total{tenant="acme",learner="rides"}', values: 0+100x40 }
       - { series: 'allotter_expired_total{tenant="acme",learner="rides"}', values: 0+40x40 }
+      - { series: 'allotter_experiment_stopped{tenant="acme",learner="rides"}', values: 1+0x40 }
       - { series: 'allotter_omitted_learners', values: 1+0x40 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"}) or vector(0)
         eval_time: 40m
-        exp_samples: [{ labels: "{}", value: 11 }]
+        exp_samples: [{ labels: "{}", value: 12 }]

@@ -68,6 +68,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Over a quarter of the arrivals of {{ $labels.tenant }}/{{ $labels.learner }} wait and get nothing."
+      - alert: AllotterExperimentStopped
+        expr: max by (tenant, learner) (allotter_experiment_stopped) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The policy of {{ $labels.tenant }}/{{ $labels.learner }} is worse than its control, which now has all traffic."
       - alert: AllotterLearnersOmitted
         expr: max(allotter_omitted_learners) > 0
         labels: { severity: info }
