@@ -54,7 +54,7 @@ fn assert_has_fields(answer: &Value, shown: &Value) {
 #[test]
 fn the_requests_in_the_docs_are_answered_as_shown() {
     let pages: Vec<&str> =
-        samples().iter().map(|sample| sample.kind).chain(["recommending"]).collect();
+        samples().iter().map(|sample| sample.kind).chain(["recommending", "experiments"]).collect();
     assert_docs_are_answered(Path::new(ROOT), &pages);
 }
 
