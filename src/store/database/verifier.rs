@@ -4,9 +4,10 @@ use anyhow::{Result, ensure};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{
-    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature,
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature,
+    verify_tls13_signature_with_raw_key,
 };
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 
@@ -72,7 +73,14 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
+        match verify_tls12_signature(message, certificate, signature, &self.algorithms) {
+            // rustls has no check of TLS 1.2 by the key alone. That of 1.3 takes fewer schemes, and is
+            // otherwise the same.
+            Err(error) if is_version_1(&error) => {
+                self.verify_tls13_signature(message, certificate, signature)
+            }
+            outcome => outcome,
+        }
     }
 
     fn verify_tls13_signature(
@@ -81,12 +89,35 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        verify_tls13_signature_with_raw_key(
+            message,
+            &public_key(certificate)?,
+            signature,
+            &self.algorithms,
+        )
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
         self.algorithms.supported_schemes()
     }
+}
+
+/// A certificate's key. webpki reads X.509 version 1, which Citus makes for itself, only as a root, so
+/// that is how it is read here. Whether the certificate is trusted has been settled before.
+fn public_key(certificate: &CertificateDer<'_>) -> Result<SubjectPublicKeyInfoDer<'static>, Error> {
+    const DER_SEQUENCE: u8 = 0x30;
+    let root = webpki::anchor_from_trusted_cert(certificate);
+    let content = root.map_err(|_| CertificateError::BadEncoding)?.subject_public_key_info;
+    // A root's key lacks its header, in which a length takes as few bytes as it can.
+    let header = match u16::try_from(content.len())
+        .map_err(|_| CertificateError::BadEncoding)?
+        .to_be_bytes()
+    {
+        [0, low @ ..0x80] => vec![DER_SEQUENCE, low],
+        [0, low] => vec![DER_SEQUENCE, 0x81, low],
+        [high, low] => vec![DER_SEQUENCE, 0x82, high, low],
+    };
+    Ok([header.as_slice(), &content].concat().into())
 }
 
 /// Says what is wrong and how to mend it, for the failures that are common.
@@ -95,7 +126,7 @@ pub fn explain(error: &Error) -> String {
     const UNTRUSTED: &str = "the certificate is not signed by a trusted authority; give the one \
                              that signed it as `sslrootcert`";
     match error {
-        _ if matches!(cause(error), Some(webpki::Error::UnsupportedCertVersion)) => {
+        _ if is_version_1(error) => {
             "the certificate is X.509 version 1, which `openssl x509 -req` makes when it is given \
              no extensions; issue it again with one, such as `subjectAltName=DNS:HOST` in an \
              `-extfile`"
@@ -112,6 +143,10 @@ pub fn explain(error: &Error) -> String {
         }
         _ => error.to_string(),
     }
+}
+
+fn is_version_1(error: &Error) -> bool {
+    matches!(cause(error), Some(webpki::Error::UnsupportedCertVersion))
 }
 
 fn is_authority(error: &Error) -> bool {

@@ -224,7 +224,9 @@ fn home_made_certificates_work_or_the_cure_is_named() {
     if succeed(show.args(["x509", "-in", "old.crt", "-text"]), "").contains("Version: 1") {
         bench.serve("old", ANYONE);
         bench.compare(&[
-            ("", Encrypted, Refused("X.509 version 1")),
+            ("", Encrypted, Encrypted),
+            ("sslmode=require&ssl_max_protocol_version=TLSv1.2", Encrypted, Encrypted),
+            ("sslmode=require&sslrootcert=ours.crt", Encrypted, Refused("X.509 version 1")),
             ("sslmode=verify-ca&sslrootcert=ours.crt", Encrypted, Refused("-extfile")),
         ]);
     }
