@@ -35,6 +35,7 @@ use self::body::BodyReader;
 pub use self::listener::serve;
 use self::middleware::{RequestMetrics, admit, observe};
 use self::peers::PeerClient;
+use self::quotas::ActiveTenants;
 pub use self::routes::openapi_document;
 use self::state::AppState;
 use crate::engine::Engine;
@@ -53,6 +54,7 @@ pub fn router(
         engine,
         authenticator: Authenticator::new(store.clone(), operator_key),
         store,
+        active_tenants: ActiveTenants::default(),
         bodies: BodyReader::new(client_timeout, &registry)?,
         peers: PeerClient::new(client_timeout, &registry)?,
         registry,

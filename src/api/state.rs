@@ -7,6 +7,7 @@ use prometheus::Registry;
 use super::auth::Authenticator;
 use super::body::BodyReader;
 use super::peers::PeerClient;
+use super::quotas::ActiveTenants;
 use crate::engine::Engine;
 use crate::store::Store;
 
@@ -16,6 +17,7 @@ pub struct AppState {
     pub engine: Engine,
     pub store: Store,
     pub authenticator: Authenticator,
+    pub active_tenants: ActiveTenants,
     pub bodies: BodyReader,
     pub peers: PeerClient,
     /// The metrics of this process.

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{MatchedPath, Request};
+use axum::http::header::CONTENT_ENCODING;
 use axum::http::{StatusCode, Uri};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
@@ -47,7 +48,7 @@ pub async fn dispatch(
     response
 }
 
-/// Checks the rate limit, and runs the handler.
+/// Checks the rate limit, and runs the handler when it is the tenant's turn.
 async fn serve_here(
     app: &App,
     context: &RequestContext,
@@ -56,7 +57,13 @@ async fn serve_here(
 ) -> Result<Response, Problem> {
     context.tenant.limiter.check_rate()?;
     if !request.method().is_safe() {
-        return Ok(next.run(request).await);
+        if !app.active_tenants.has_rival(context.tenant.id, Instant::now()) {
+            return Ok(next.run(request).await);
+        }
+        // A body that is compressed, or of unknown length, may be of any size.
+        let is_plain = !request.headers().contains_key(CONTENT_ENCODING);
+        let bytes = request.body().size_hint().upper().filter(|_| is_plain).unwrap_or(u64::MAX);
+        return Ok(Box::pin(context.tenant.limiter.window().run(bytes, next.run(request))).await);
     }
     // A read is cheap to ask for and its answer can be huge, so reads are limited in number and
     // their answers count against the memory for bodies.

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use tokio::sync::{Semaphore, SemaphorePermit};
 
+use super::fair_share::Window;
 use super::rate_limit::RateLimiter;
 use super::spec::Quotas;
 use crate::api::limits::TENANT_BODY_MEMORY;
@@ -28,6 +29,7 @@ struct Usage {
     body_memory: Arc<Semaphore>,
     reads: Semaphore,
     scans: Semaphore,
+    window: Window,
 }
 
 /// Lets a tenant's usage carry over when its quotas are read from the database again.
@@ -47,6 +49,7 @@ impl UsageByTenant {
                 body_memory: Semaphore::new(TENANT_BODY_MEMORY).into(),
                 reads: Semaphore::new(MAX_CONCURRENT_READS),
                 scans: Semaphore::new(MAX_CONCURRENT_SCANS),
+                window: Window::new(),
             });
             // Dead entries are removed only when the map would otherwise have to grow.
             if usages.len() == usages.capacity() {
@@ -92,6 +95,11 @@ impl TenantLimiter {
     /// The memory, in bytes, that is left for the tenant's requests and answers.
     pub fn body_memory(&self) -> &Arc<Semaphore> {
         &self.usage.body_memory
+    }
+
+    /// Its fair share of the replica, for when other tenants are active.
+    pub fn window(&self) -> &Window {
+        &self.usage.window
     }
 
     /// Waits until the tenant may run another GET.
