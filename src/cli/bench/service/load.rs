@@ -1,4 +1,4 @@
-//! A closed-loop load generator: clients that each send their next arrival as soon as the last is
+//! A closed-loop load generator: clients that each send their next request as soon as the last is
 //! answered.
 //!
 //! They share the cores with the server, so they speak only as much HTTP as this takes.
@@ -14,71 +14,97 @@ use tokio::net::TcpStream;
 
 use super::measured::Measured;
 use super::testbed::Tenant;
+use super::visits::Visit;
 
 #[derive(Clone, Copy)]
 pub struct Load<'a> {
     pub tenant: &'a Tenant,
-    /// Each request goes to one of these at random.
+    /// Each arrival goes to one of these at random.
     pub learners: &'a [String],
     pub connections: usize,
-    /// Arrivals per request.
+    /// Arrivals, or feedbacks, per request.
     pub batch: usize,
-    pub has_random_ids: bool,
+    pub has_features: bool,
+    /// Whether a client reports on its decisions before it asks for the next.
+    pub has_feedback: bool,
     /// It ends at whichever of these comes first.
     pub duration: Duration,
     pub most_decisions: u64,
 }
 
+struct Connection<'a> {
+    load: &'a Load<'a>,
+    stream: TcpStream,
+    buffer: String,
+    answer: Vec<u8>,
+    latencies: Vec<Duration>,
+}
+
 impl Load<'_> {
+    /// Each arrival and each feedback counts as one request, also in a batch.
     pub async fn run(self) -> Result<Measured> {
-        let before = self.tenant.arrivals().await?;
-        let (sent, started) = (Cell::new(0), Instant::now());
-        let clients = (0..self.connections).map(|_| self.client(before, &sent, started));
+        let before = self.tenant.requests().await?;
+        let (decisions, started) = (Cell::new(0), Instant::now());
+        let clients = (0..self.connections).map(|_| self.client(&decisions, started));
         let latencies = try_join_all(clients).await?.concat();
-        let measured = Measured::new(sent.get(), started.elapsed(), latencies);
-        let stored = self.tenant.arrivals().await? - before;
-        ensure!(stored == sent.get(), "{} arrivals were sent, and {stored} stored", sent.get());
+        let sent = (latencies.len() * self.batch) as u64;
+        let measured = Measured::new(sent, started.elapsed(), latencies);
+        let stored = self.tenant.requests().await? - before;
+        ensure!(stored == sent, "{sent} arrivals and feedbacks were sent, and {stored} stored");
         Ok(measured)
     }
 
-    async fn client(
-        &self,
-        before: u64,
-        sent: &Cell<u64>,
-        started: Instant,
-    ) -> Result<Vec<Duration>> {
-        let mut stream = TcpStream::connect(&self.tenant.address).await?;
+    async fn client(&self, decisions: &Cell<u64>, started: Instant) -> Result<Vec<Duration>> {
+        let stream = TcpStream::connect(&self.tenant.address).await?;
         stream.set_nodelay(true)?;
-        let (mut latencies, mut answer) = (Vec::new(), Vec::with_capacity(4096));
-        while started.elapsed() < self.duration && sent.get() < self.most_decisions {
-            let request = self.request(before + sent.replace(sent.get() + self.batch as u64))?;
-            let asked_at = Instant::now();
-            stream.write_all(request.as_bytes()).await?;
-            read_answer(&mut stream, &mut answer).await?;
-            latencies.push(asked_at.elapsed());
+        let (buffer, answer, latencies) = Default::default();
+        let mut connection = Connection { load: self, stream, buffer, answer, latencies };
+        while started.elapsed() < self.duration && decisions.get() < self.most_decisions {
+            decisions.set(decisions.get() + self.batch as u64);
+            let learner = &self.learners[rand::random_range(0..self.learners.len())];
+            let visits: Vec<Visit> = (0..self.batch).map(|_| Visit::random()).collect();
+            let arrivals = visits.iter().map(|visit| visit.arrival(self.has_features));
+            let answer = connection.post(learner, "arrivals", arrivals).await?;
+            if self.has_feedback {
+                let chosen = answer.split(r#""option":"ad-"#).skip(1);
+                let chosen = chosen.map(|rest| rest.split('"').next().unwrap_or_default().parse());
+                let chosen: Vec<u32> = chosen.collect::<Result<_, _>>()?;
+                ensure!(chosen.len() == visits.len(), "an arrival got nothing: {answer}");
+                let feedback = visits.iter().zip(chosen).map(|(visit, ad)| visit.feedback(ad));
+                connection.post(learner, "feedback", feedback).await?;
+            }
         }
-        Ok(latencies)
+        Ok(connection.latencies)
     }
+}
 
-    fn request(&self, first_number: u64) -> Result<String> {
-        let mut body = String::new();
-        for number in (first_number..).take(self.batch) {
-            let id = if self.has_random_ids { rand::random() } else { u128::from(number) };
-            write!(body, r#"{{"id":"{id:032x}"}},"#)?;
-        }
-        body.pop();
-        let (route, body) = match self.batch {
-            1 => ("arrivals", body),
-            _ => ("arrivals/batch", format!(r#"{{"arrivals":[{body}]}}"#)),
+impl Connection<'_> {
+    /// Sends the items to `route`, or to its form for batches, and returns the answer.
+    async fn post(
+        &mut self,
+        learner: &str,
+        route: &str,
+        items: impl Iterator<Item = String>,
+    ) -> Result<&str> {
+        let items = items.collect::<Vec<_>>().join(",");
+        let (suffix, body) = match self.load.batch {
+            1 => ("", items),
+            _ => ("/batch", format!(r#"{{"{route}":[{items}]}}"#)),
         };
-        let Tenant { name, key, .. } = self.tenant;
-        let learner = &self.learners[rand::random_range(0..self.learners.len())];
-        Ok(format!(
-            "POST /v1/tenants/{name}/learners/{learner}/{route} HTTP/1.1\r\nhost: allotter\r\n\
+        let Tenant { name, key, .. } = self.load.tenant;
+        self.buffer.clear();
+        write!(
+            self.buffer,
+            "POST /v1/tenants/{name}/learners/{learner}/{route}{suffix} HTTP/1.1\r\nhost: allotter\r\n\
              authorization: Bearer {key}\r\ncontent-type: application/json\r\n\
              content-length: {}\r\n\r\n{body}",
             body.len()
-        ))
+        )?;
+        let asked_at = Instant::now();
+        self.stream.write_all(self.buffer.as_bytes()).await?;
+        read_answer(&mut self.stream, &mut self.answer).await?;
+        self.latencies.push(asked_at.elapsed());
+        Ok(std::str::from_utf8(&self.answer)?)
     }
 }
 

@@ -5,6 +5,7 @@ mod measured;
 mod options;
 mod parts;
 mod testbed;
+mod visits;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

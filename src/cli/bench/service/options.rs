@@ -12,17 +12,17 @@ pub struct Options {
     /// How long each row is measured for
     #[arg(long, default_value_t = 10, value_parser = value_parser!(u64).range(1..=3600))]
     seconds: u64,
-    /// How many decisions the part `stored` makes first. Ten million take about 6 GB of disk
+    /// How many decisions the part `stored` makes first. Ten million take about 3 GB of disk
     #[arg(long, default_value_t = 10_000_000, value_parser = value_parser!(u64).range(10..))]
     pub stored: u64,
-    /// Send random ids in every row
+    /// Has no effect, since every row has random ids
     #[arg(long)]
-    pub random_ids: bool,
+    random_ids: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Part {
-    /// Ids like UUIDv4, where the other rows have ones that rise
+    /// Arrivals that have only their random ids, and get no feedback
     RandomIds,
     /// Batches of 100
     Batches,
@@ -38,8 +38,12 @@ pub enum Part {
     Replicas,
     /// With 10,000 learners in memory
     Memory,
-    /// A soak with no feedback, the rate after it, and a restart
+    /// Many stored decisions: their size on disk, the rate after them, and a restart
     Stored,
+    /// The rate after a snapshot has been held, as by a backup, for six times as long as a row takes
+    Snapshot,
+    /// Memory and a restart with as many open decisions as a learner may have
+    Open,
 }
 
 impl Options {

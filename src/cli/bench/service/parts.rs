@@ -13,6 +13,7 @@ use super::load::Load;
 use super::measured::Measured;
 use super::options::{Options, Part};
 use super::testbed::{Server, Tenant, Testbed};
+use super::visits::spec;
 use crate::sim::worlds::matching::instances::Inventory;
 
 const CONNECTIONS: usize = 64;
@@ -40,13 +41,12 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
     println!("{:<58}{:>10}{:>11}{:>9}  ratio", "", "a second", "median ms", "p99 ms");
     let inserts = testbed.pgbench(CONNECTIONS, "prepared", options.duration()).await?;
     row("pgbench, prepared single-row inserts, 64 clients", &inserts, "");
-    let unprepared = testbed.pgbench(CONNECTIONS, "simple", options.duration()).await?;
-    row("  not prepared, as is its default", &unprepared, &rate(&unprepared, &inserts, "pgbench"));
     let one = bench.fresh("one", 1, |_| ()).await?;
     row("one learner, 64 connections", &one, &rate(&one, &inserts, "pgbench"));
     if options.has(Part::RandomIds) {
-        let random = bench.fresh("random", 1, |load| load.has_random_ids = true).await?;
-        row("  with random ids", &random, &rate(&random, &inserts, "pgbench"));
+        let bare = |load: &mut Load| (load.has_features, load.has_feedback) = (false, false);
+        let bare = bench.fresh("bare", 1, bare).await?;
+        row("  with neither features nor feedback", &bare, &rate(&bare, &inserts, "pgbench"));
     }
     if options.has(Part::Batches) {
         let batches = bench.fresh("batches", 1, |load| load.batch = 100).await?;
@@ -57,7 +57,7 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
     }
     if options.has(Part::Learners) {
         let many = bench.fresh("many", 1_000, |_| ()).await?;
-        row("1,000 learners", &many, &rate(&many, &one, "one learner"));
+        row("1,000 learners", &many, &rate(&many, &inserts, "pgbench"));
     }
     if options.has(Part::Latency) {
         testbed.checkpoint().await?;
@@ -66,12 +66,9 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
         let single = bench.fresh("single", 1, |load| load.connections = 1).await?;
         let ratio = single.median_millis / insert.median_millis;
         row("one connection", &single, &format!("{ratio:.2} of pgbench's median"));
-        if options.has(Part::RandomIds) {
-            let random = |load: &mut Load| (load.connections, load.has_random_ids) = (1, true);
-            let single = bench.fresh("single-random", 1, random).await?;
-            let ratio = single.median_millis / insert.median_millis;
-            row("  with random ids", &single, &format!("{ratio:.2} of pgbench's median"));
-        }
+    }
+    if options.has(Part::Snapshot) {
+        bench.held_snapshot().await?;
     }
     if options.has(Part::Neighbours) {
         bench.neighbours(&server, &one).await?;
@@ -86,11 +83,14 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
         for_all(&learners, |learner| crowd.arrive_with_retries(learner)).await?;
         println!("\nMemory with 10,000 learners: {:.0} MB", server.megabytes()?);
     }
-    let server = bench.restart(server).await?;
-    if options.has(Part::Stored) {
-        bench.stored(server, &one).await?;
+    let mut server = bench.restart(server).await?;
+    if options.has(Part::Open) {
+        server = bench.open_decisions(server).await?;
     }
-    Ok(())
+    if options.has(Part::Stored) {
+        server = bench.stored(server).await?;
+    }
+    server.stop(Signal::SIGTERM).await
 }
 
 impl Bench<'_> {
@@ -100,7 +100,8 @@ impl Bench<'_> {
             learners,
             connections: CONNECTIONS,
             batch: 1,
-            has_random_ids: self.options.random_ids,
+            has_features: true,
+            has_feedback: true,
             duration: self.options.duration(),
             most_decisions: u64::MAX,
         }
@@ -201,38 +202,81 @@ impl Bench<'_> {
         second.stop(Signal::SIGTERM).await
     }
 
-    async fn stored(&self, server: Server, one: &Measured) -> Result<()> {
+    /// The baseline is measured just before, on the same learner.
+    async fn held_snapshot(&self) -> Result<()> {
+        let learners = create(&self.tenant, "held", 1).await?;
+        let load = self.load(&learners);
+        self.testbed.checkpoint().await?;
+        Load { duration: load.duration / 5, ..load }.run().await?;
+        let before = load.run().await?;
+        let after_a_while = async {
+            Load { duration: 6 * load.duration, ..load }.run().await?;
+            load.run().await
+        };
+        let held = self.testbed.under_snapshot(after_a_while).await?;
+        let label =
+            format!("one learner, after {} s under a snapshot", 6 * load.duration.as_secs());
+        row(&label, &held, &rate(&held, &before, "its earlier"));
+        Ok(())
+    }
+
+    async fn open_decisions(&self, server: Server) -> Result<Server> {
+        let learners = create(&self.tenant, "open", 1).await?;
+        println!("\nWith neither features nor feedback, in batches of 100:");
+        let load = Load { has_features: false, has_feedback: false, ..self.load(&learners) };
+        self.soak(&server, load, (self.options.stored / 10).max(10)).await?;
+        self.time_restart(server, &learners[0]).await
+    }
+
+    async fn stored(&self, server: Server) -> Result<Server> {
         let learners = create(&self.tenant, "soak", 1).await?;
-        println!("\nA soak with no feedback, in batches of 100:");
-        let (mut decisions, most_decisions) = (0, self.options.stored / 10);
-        for _ in 0..10 {
-            let soak = Load {
-                batch: 100,
-                duration: Duration::MAX,
-                most_decisions,
-                ..self.load(&learners)
-            };
-            let soak = soak.run().await?;
-            decisions += soak.count;
+        let load = self.load(&learners);
+        self.testbed.checkpoint().await?;
+        Load { duration: load.duration / 5, ..load }.run().await?;
+        let before = load.run().await?;
+        println!();
+        row("a new learner, 64 connections", &before, "");
+        let [archive_before, _] = self.testbed.archive_and_log_bytes().await?;
+        let decisions = self.soak(&server, load, self.options.stored).await?;
+        self.testbed.checkpoint().await?;
+        let [archive, log] = self.testbed.archive_and_log_bytes().await?;
+        let after = load.run().await?;
+        row("that learner, 64 connections", &after, &rate(&after, &before, "its earlier"));
+        println!(
+            "A decision takes {:.0} bytes in the archive. The log's tables take {:.0} MB in all.",
+            (archive - archive_before) / decisions as f64,
+            log / 1e6
+        );
+        self.time_restart(server, &learners[0]).await
+    }
+
+    /// Makes at least so many decisions in batches, shows the memory on the way, and returns their number.
+    async fn soak(&self, server: &Server, load: Load<'_>, decisions: u64) -> Result<u64> {
+        const STEPS: u64 = 5;
+        let most_decisions = decisions.div_ceil(STEPS);
+        let step = Load { batch: 100, duration: Duration::MAX, most_decisions, ..load };
+        let mut made = 0;
+        for _ in 0..STEPS {
+            let measured = step.run().await?;
+            made += measured.count / (1 + u64::from(load.has_feedback));
             row(
-                &format!("  to {decisions} decisions"),
-                &soak,
+                &format!("  to {made} decisions"),
+                &measured,
                 &format!("{:.0} MB", server.megabytes()?),
             );
         }
-        self.testbed.checkpoint().await?;
-        let soaked = self.load(&learners).run().await?;
-        row("that learner, 64 connections", &soaked, &rate(&soaked, one, "one learner"));
-        let beside = self.fresh("late", 1, |_| ()).await?;
-        row("a new learner beside it", &beside, &rate(&beside, one, "one learner"));
+        Ok(made)
+    }
+
+    async fn time_restart(&self, server: Server, learner: &str) -> Result<Server> {
         let killed_at = Instant::now();
         let server = self.restart(server).await?;
-        self.tenant.arrive_with_retries(&learners[0]).await?;
+        self.tenant.arrive_with_retries(learner).await?;
         println!(
-            "\nIt answers {:.2} s after kill -9 and a restart.",
+            "It answers {:.2} s after kill -9 and a restart.",
             killed_at.elapsed().as_secs_f64()
         );
-        server.stop(Signal::SIGTERM).await
+        Ok(server)
     }
 
     async fn restart(&self, server: Server) -> Result<Server> {
@@ -240,13 +284,6 @@ impl Bench<'_> {
         server.stop(Signal::SIGKILL).await?;
         self.testbed.server(&address).await
     }
-}
-
-/// A `budgeted` learner with 26 options, under a budget that lasts.
-fn spec() -> Value {
-    let option = |id| json!({"id": format!("ad-{id}"), "max_consumption": {"usd": 1}});
-    let options: Value = (0..26).map(option).collect();
-    json!({"kind": "budgeted", "horizon": 1_000_000_000, "budgets": {"usd": 1e9}, "options": options})
 }
 
 async fn create(tenant: &Tenant, name: &str, count: usize) -> Result<Vec<String>> {

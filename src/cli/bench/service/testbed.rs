@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use reqwest::{Client, Method};
@@ -76,7 +76,7 @@ impl Testbed<'_> {
         let logs = tempfile::tempdir_in(self.folder)?;
         let script = self.folder.join("insert.sql");
         fs::write(&script, INSERT)?;
-        self.run("psql", |psql| psql.args(["--no-psqlrc", "--command", TABLE])).await?;
+        self.sql(TABLE).await?;
         let threads = std::thread::available_parallelism()?.get().min(clients);
         let settings =
             format!("-n -l -c {clients} -j {threads} -M {protocol} -T {}", duration.as_secs());
@@ -96,14 +96,46 @@ impl Testbed<'_> {
 
     /// Writes out what earlier runs left in Postgres's buffers, so that the next does not pay for it.
     pub async fn checkpoint(&self) -> Result<()> {
-        self.run("psql", |psql| psql.args(["--no-psqlrc", "--command", "CHECKPOINT"])).await
+        self.sql("CHECKPOINT").await.map(drop)
+    }
+
+    /// The size of the archive's tables and that of the log's, with their indexes and dead rows.
+    pub async fn archive_and_log_bytes(&self) -> Result<[f64; 2]> {
+        let size = async |tables: &str| -> Result<f64> {
+            let sum = format!(
+                "SELECT sum(pg_total_relation_size(name)) FROM unnest('{{{tables}}}'::regclass[]) AS name"
+            );
+            Ok(self.sql(&sum).await?.trim().parse()?)
+        };
+        Ok([size("segments,id_buckets,decisions").await?, size("journals,snapshots").await?])
+    }
+
+    /// Holds a snapshot, as `pg_dump` does, for as long as `work` takes.
+    pub async fn under_snapshot<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        const HOLD: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT pg_sleep(1e6)";
+        let outcome = tokio::select! {
+            outcome = work => outcome,
+            ended = self.sql(HOLD) => Err(anyhow!("the snapshot was not held: {ended:?}")),
+        };
+        self.sql(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep'",
+        )
+        .await?;
+        outcome
+    }
+
+    async fn sql(&self, statements: &str) -> Result<String> {
+        self.run("psql", |psql| {
+            psql.args(["--no-psqlrc", "--no-align", "--tuples-only", "--command", statements])
+        })
+        .await
     }
 
     async fn run(
         &self,
         name: &str,
         adjust: impl FnOnce(&mut Command) -> &mut Command,
-    ) -> Result<()> {
+    ) -> Result<String> {
         let program =
             self.postgres.programs().context("cannot find Postgres's programs")?.join(name);
         let mut command = Command::new(&program);
@@ -111,7 +143,7 @@ impl Testbed<'_> {
             adjust(&mut command).arg(self.database_url()).kill_on_drop(true).output().await;
         let output = output.with_context(|| format!("cannot run {}", program.display()))?;
         ensure!(output.status.success(), "{name}: {}", String::from_utf8_lossy(&output.stderr));
-        Ok(())
+        Ok(String::from_utf8(output.stdout)?)
     }
 }
 
@@ -154,11 +186,12 @@ impl Tenant {
         self.call(method, &format!("/v1/tenants/{}/learners{route}", self.name), body).await
     }
 
-    /// Of all its learners together.
-    pub async fn arrivals(&self) -> Result<u64> {
+    /// The arrivals and feedbacks of all its learners together.
+    pub async fn requests(&self) -> Result<u64> {
         let listed = self.send(Method::GET, "", &Value::Null).await?;
         let learners = listed["learners"].as_array().into_iter().flatten();
-        Ok(learners.filter_map(|learner| learner["arrivals"].as_u64()).sum())
+        let counts = learners.flat_map(|learner| [&learner["arrivals"], &learner["feedback"]]);
+        Ok(counts.filter_map(Value::as_u64).sum())
     }
 
     /// Retries an arrival until it is decided.
