@@ -42,8 +42,9 @@ pub use self::reports::stats::Stats;
 pub use self::reports::summary::{BudgetStats, Latency, PlannedReward, Summary, Totals};
 pub use self::reports::warning::{Warning, WarningCode};
 pub use self::requests::option_change::OptionChange;
+use self::storage::codec::DecodeError;
 pub use self::storage::fingerprint::Fingerprint;
-pub use self::storage::journal::{Archive, DecisionRow, Journal};
+pub use self::storage::journal::{Archive, DecisionRow, DecisionRows, Journal};
 pub use self::time::{Local, Time, Zone};
 pub use self::variant::{PerVariant, Variant};
 use self::wire::{Configured, Decision, Imported, Move, Receipt};
@@ -121,6 +122,10 @@ pub trait Learner: Send {
 
     /// Whether a request about this decision can be answered without its stored record.
     fn remembers(&self, decision: &str) -> bool;
+    /// How many decisions it has made, which is the number of the next.
+    fn arrivals(&self) -> u64;
+    /// The numbers of the decisions that are open or waiting.
+    fn open_numbers(&self) -> Vec<u64>;
     /// Decides an arrival. `archive` must hold the stored record of its id, if there is one.
     fn arrive(
         &mut self,
@@ -197,6 +202,9 @@ pub trait Learner: Send {
     fn sign(&mut self, key_id: &str);
     /// Takes what has happened since the last call.
     fn take_journal(&mut self) -> Journal;
+    /// Goes on with recovery, before any request: applies more of the stored log, and returns the
+    /// decisions that its journals had.
+    fn replay(&mut self, log: &[Vec<u8>]) -> Result<DecisionRows, DecodeError>;
     /// The whole state. The journal must have been taken.
     fn snapshot(&self) -> Vec<u8>;
 }

@@ -42,6 +42,10 @@ impl<C, E, F> OpenDecisions<C, E, F> {
         self.by_deadline.values().next().map(Box::as_ref)
     }
 
+    pub fn numbers(&self) -> impl Iterator<Item = u64> {
+        self.by_deadline.keys().map(|&(_, number)| number)
+    }
+
     pub fn insert(&mut self, record: Record<C, E, F>) {
         let key = (record.deadline, record.number);
         self.assignments += record.assignments.len();

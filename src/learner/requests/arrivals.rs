@@ -13,7 +13,7 @@ use crate::learner::ledger::enrolment::{Allocation, Enrolment};
 use crate::learner::ledger::record::Record;
 use crate::learner::random::{self, Purpose, Rng};
 use crate::learner::reports::decisions::view_decision;
-use crate::learner::state::{Change, State};
+use crate::learner::state::{Change, Event, State};
 use crate::learner::storage::codec;
 use crate::learner::wire::{Decision, SharedArrival};
 use crate::learner::{Archive, Fingerprint, Time, Variant};
@@ -212,11 +212,11 @@ impl<K: Kind> Machine<K> {
             enrolment.is_overruled = is_overruled;
         }
         let decision = view_decision(&record);
-        match window {
+        let change = match window {
             Some(window) => self.enqueue(record, window, &arrival.encoded, arrival.resolved),
-            None => self.emit(now, Change::Decided { record, update: choice.update }),
-        }
-        self.journal.decisions[&decision.id].arrival = Some(arrival.encoded);
+            None => Change::Decided { record, update: choice.update },
+        };
+        self.emit_event(Event { at: now, change, arrival: Some(arrival.encoded) });
         decision
     }
 }

@@ -37,9 +37,9 @@ use super::storage::audit::AuditAction;
 use super::storage::codec::{self, DecodeError};
 use super::wire::{Configured, Decision, Imported, Move, Receipt};
 use super::{
-    Adviser, Archive, DecisionRow, EvaluationSetting, Fingerprint, GuideInputs, GuideJob,
-    GuideNeed, GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary, Time, Timers,
-    Variant,
+    Adviser, Archive, DecisionRow, DecisionRows, EvaluationSetting, Fingerprint, GuideInputs,
+    GuideJob, GuideNeed, GuideResult, GuideView, Journal, Learner, QueueStatus, Stats, Summary,
+    Time, Timers, Variant,
 };
 use crate::input::refusal::Refusal;
 use crate::input::table::Table;
@@ -84,16 +84,28 @@ impl<K: Kind> Machine<K> {
 
     /// Writes an event to the journal and applies it. The state changes in no other way.
     fn emit(&mut self, at: Time, change: Change<K>) {
-        self.outdate_resolved(&change);
-        let event = Event { at, change };
+        self.emit_event(Event { at, change, arrival: None });
+    }
+
+    fn emit_event(&mut self, event: Event<K>) {
+        self.outdate_resolved(&event.change);
         codec::append(&mut self.journal.log, &event);
         self.journal.events += 1;
-        self.state.apply(event, |record| {
-            let blank = || DecisionRow { number: record.number, record: Vec::new(), arrival: None };
-            let row = self.journal.decisions.entry(record.id.clone()).or_insert_with(blank);
-            row.record = codec::encode(record);
-        });
+        apply_and_note(&mut self.state, event, &mut self.journal.decisions);
     }
+}
+
+/// Applies an event, and notes in `decisions` any that it makes or changes.
+fn apply_and_note<K: Kind>(
+    state: &mut State<K>,
+    mut event: Event<K>,
+    decisions: &mut DecisionRows,
+) {
+    let arrival = event.arrival.take();
+    state.apply(event, |record| {
+        let first = || DecisionRow { number: record.number, record: Vec::new(), arrival };
+        decisions.entry(record.id.clone()).or_insert_with(first).record = codec::encode(record);
+    });
 }
 
 impl<K: Kind> Learner for Machine<K> {
@@ -152,6 +164,15 @@ impl<K: Kind> Learner for Machine<K> {
     fn remembers(&self, decision: &str) -> bool {
         self.state.open_decisions.get(decision).is_some()
             || self.state.queue.get(decision).is_some()
+    }
+
+    fn arrivals(&self) -> u64 {
+        self.state.totals.arrivals
+    }
+
+    fn open_numbers(&self) -> Vec<u64> {
+        let waiting = self.state.queue.iter().map(|queued| queued.record.number);
+        self.state.open_decisions.numbers().chain(waiting).collect()
     }
 
     fn arrive(
@@ -303,6 +324,17 @@ impl<K: Kind> Learner for Machine<K> {
 
     fn take_journal(&mut self) -> Journal {
         std::mem::take(&mut self.journal)
+    }
+
+    fn replay(&mut self, log: &[Vec<u8>]) -> Result<DecisionRows, DecodeError> {
+        let mut decisions = DecisionRows::new();
+        for journal in log {
+            for event in codec::decode_all(journal)? {
+                apply_and_note(&mut self.state, event, &mut decisions);
+            }
+        }
+        self.caught_up_to = self.state.now;
+        Ok(decisions)
     }
 
     fn snapshot(&self) -> Vec<u8> {

@@ -49,22 +49,22 @@ impl<K: Kind> Machine<K> {
         Ok(Some(window))
     }
 
-    /// `encoded` is the arrival as the decision log stores it.
+    /// The change that puts an arrival in the queue, which must be emitted next. `encoded` is the arrival
+    /// as the decision log stores it.
     pub(super) fn enqueue(
         &mut self,
         record: RecordOf<K>,
         window: Window,
         encoded: &[u8],
         resolved: Resolved<K>,
-    ) {
+    ) -> Change<K> {
         let arrival: Value = codec::decode(encoded).expect("it has just been encoded");
         if let Some(cache) = self.resolved.get_mut() {
             cache.insert(record.number, resolved);
         }
-        let at = record.at;
         let queued =
             QueuedArrival { record, opens_at: window.opens_at, arrival: arrival.to_string() };
-        self.emit(at, Change::Queued { queued });
+        Change::Queued { queued }
     }
 
     /// Matches all the arrivals whose windows are open.

@@ -16,6 +16,9 @@ use crate::learner::{Fingerprint, Time};
 pub struct Event<K: Kind> {
     pub at: Time,
     pub change: Change<K>,
+    /// If the change makes a decision, its arrival as it was sent. Only the archive needs it.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_bytes")]
+    pub arrival: Option<Vec<u8>>,
 }
 
 /// A spec's experiment.

@@ -10,14 +10,17 @@ use super::audit::{Edit, SpecVersion};
 /// looks up any other that a request names. An id that is in neither place is new.
 pub type Archive = HashMap<String, Vec<u8>>;
 
+/// The latest record of each decision that was made or changed, by its id.
+pub type DecisionRows = IndexMap<String, DecisionRow>;
+
 /// Everything that must be stored, as one unit, before the answers that caused it go out.
 #[derive(Debug, Default)]
 pub struct Journal {
     /// The events, encoded.
     pub log: Vec<u8>,
     pub events: u64,
-    /// The latest record of each decision that was made or changed.
-    pub decisions: IndexMap<String, DecisionRow>,
+    /// These follow from the events, and so can be stored later.
+    pub decisions: DecisionRows,
     /// The final record of each arrival that left the queue, with its place in the feed of updates.
     pub updates: Vec<(u64, Vec<u8>)>,
     pub edits: Vec<Edit>,
@@ -25,7 +28,7 @@ pub struct Journal {
 }
 
 /// A decision as the decision log stores it.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct DecisionRow {
     pub number: u64,
     pub record: Vec<u8>,

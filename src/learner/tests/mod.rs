@@ -29,6 +29,8 @@ pub struct Rig {
     archive: Archive,
     snapshot: Vec<u8>,
     log: Vec<Vec<u8>>,
+    /// Those of each group in the log.
+    logged_decisions: Vec<DecisionRows>,
     arrivals: u64,
     updates: Vec<Decision>,
     digest: BehaviourDigest,
@@ -108,6 +110,7 @@ impl Rig {
             wall: at(0.0),
             archive: Archive::new(),
             log: Vec::new(),
+            logged_decisions: Vec::new(),
             arrivals: 0,
             updates: Vec::new(),
             digest: BehaviourDigest::default(),
@@ -120,8 +123,12 @@ impl Rig {
         self.digest.add(|| journal.decisions.values().flat_map(|row| row.record.clone()).collect());
         let updates = journal.updates.iter().map(|(_, record)| view_record(record, None).unwrap());
         self.updates.extend(updates.map(|logged| logged.decision));
-        self.log.extend((journal.events > 0).then_some(journal.log));
-        self.archive.extend(journal.decisions.into_iter().map(|(id, row)| (id, row.record)));
+        let records = journal.decisions.iter().map(|(id, row)| (id.clone(), row.record.clone()));
+        self.archive.extend(records);
+        if journal.events > 0 {
+            self.log.push(journal.log);
+            self.logged_decisions.push(journal.decisions);
+        }
     }
 
     /// The final decisions of the arrivals that have left the queue since the last call.
@@ -151,11 +158,17 @@ impl Rig {
     pub fn take_snapshot(&mut self) {
         self.snapshot = self.state();
         self.log.clear();
+        self.logged_decisions.clear();
     }
 
+    /// The later half of the log must also give back its decisions, as if they had not been archived.
     pub fn restart(&mut self) {
         self.store();
-        self.learner = restore(self.learner.kind(), &self.snapshot, &self.log).unwrap();
+        let archived = self.log.len() / 2;
+        self.learner = restore(self.learner.kind(), &self.snapshot, &self.log[..archived]).unwrap();
+        for (group, decisions) in self.log.chunks(1).zip(&self.logged_decisions).skip(archived) {
+            assert!(self.learner.replay(group).unwrap() == *decisions);
+        }
     }
 
     pub fn solve(&mut self) -> GuideView {
