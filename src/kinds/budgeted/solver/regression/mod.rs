@@ -117,7 +117,7 @@ impl Regression {
                 stacking::kernel_share(
                     examples,
                     link,
-                    &fit.left_out_means,
+                    &fit.left_out,
                     &additive.left_out_means,
                     !has_terms,
                 ),

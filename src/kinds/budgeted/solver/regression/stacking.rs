@@ -4,6 +4,7 @@
 //! learns sooner from few outcomes that are not noisy, so its prior share fades as they add up.
 
 use super::example::Example;
+use super::kernel::LeftOut;
 use super::link::Link;
 
 /// The prior share has halved after this many examples.
@@ -16,25 +17,27 @@ const SHARPENING: f64 = 2.5;
 /// Keeps the estimate finite if both models predict the same.
 const LEAST_SQUARES: f64 = 1e-12;
 
-/// The kernel has proven itself once its error is lower by this many standard errors.
-const PROOF_ERRORS: f64 = 2.5;
+/// The kernel has proven itself once its error is lower by this many standard errors. It is
+/// tested at every guide, so one test must seldom pass by chance.
+const PROOF_ERRORS: f64 = 3.5;
 /// Successes are rare below this rate.
 const RARE: f64 = 0.1;
 
-/// `of_kernel` has pairs of an example's index and a prediction, and `of_additive` one for every example.
+/// `of_additive` has a prediction for every example, and `of_kernel` only for a sample. That favours rare
+/// outcomes, so its own weights must be used.
 /// `is_hunch` says that the additive model has found no effect of any feature.
 pub fn kernel_share(
     examples: &[Example],
     link: Link,
-    of_kernel: &[(usize, f64)],
+    of_kernel: &[LeftOut],
     of_additive: &[f64],
     is_hunch: bool,
 ) -> f64 {
     // Each has a weight, and how far the kernel's prediction and the target are from the additive one.
-    let departure = |&(index, mean): &(usize, f64)| {
+    let departure = |&LeftOut { example: index, weight, mean }: &LeftOut| {
         let (example, additive) = (&examples[index], of_additive[index]);
         let mean = if link.is_logit { mean.clamp(0.0, 1.0) } else { mean };
-        (example.weight, mean - additive, link.scaled(example.target) - additive)
+        (weight, mean - additive, link.scaled(example.target) - additive)
     };
     let sum = |of: &dyn Fn(f64, f64, f64) -> f64| -> f64 {
         of_kernel.iter().map(departure).map(|(weight, x, y)| of(weight, x, y)).sum()

@@ -102,3 +102,16 @@ fn useless_features_are_found_to_have_no_effects() {
     });
     assert!(!regression.has_effects && error < 0.008, "{error}");
 }
+
+#[test]
+fn a_sample_that_favours_rare_clicks_does_not_make_the_kernel_look_better() {
+    for count in [15_000, 20_000, 25_000, 30_000] {
+        let (regression, _) = fit(count, |rng| Case {
+            arrival: vec![Feature::number("x", rng.random())],
+            id: rng.random_range(0..3),
+            features: Vec::new(),
+            chance: 0.01,
+        });
+        assert!(!regression.has_effects, "{count}");
+    }
+}

@@ -64,8 +64,16 @@ pub struct KernelModel {
 
 pub struct KernelFit {
     pub model: KernelModel,
-    /// Pairs of an example's index and the y that would have been predicted without it.
-    pub left_out_means: Vec<(usize, f64)>,
+    pub left_out: Vec<LeftOut>,
+}
+
+/// What would have been predicted of one example of the sample, had it been left out.
+pub struct LeftOut {
+    /// The example's index.
+    pub example: usize,
+    /// Its weight in the sample, where it also stands for examples that are not in it.
+    pub weight: f64,
+    pub mean: f64,
 }
 
 /// An arrival's place in the kernel's space, and room to compute in.
@@ -162,15 +170,19 @@ impl<'a> Hypothesis<'a> {
     fn into_fit(self, sample: &Sample) -> Option<KernelFit> {
         let Self { space, covariance, bases, noise, marginal, .. } = self;
         let prior_mean = marginal.mean();
-        let (mut options, mut left_out_means) = (Vec::new(), Vec::with_capacity(sample.len()));
+        let (mut options, mut left_out) = (Vec::new(), Vec::with_capacity(sample.len()));
         for (basis, members) in bases.iter().zip(&sample.0) {
-            let (posterior, left_out) = basis.posterior(noise, prior_mean)?;
+            let (posterior, means) = basis.posterior(noise, prior_mean)?;
             options.push(posterior);
-            left_out_means.extend(members.iter().map(|member| member.example).zip(left_out));
+            left_out.extend(members.iter().zip(means).map(|(member, mean)| LeftOut {
+                example: member.example,
+                weight: member.weight,
+                mean,
+            }));
         }
         let (space, amplitude) = (space.clone(), marginal.amplitude());
         let model = KernelModel { space, covariance, prior_mean, amplitude, options };
-        Some(KernelFit { model, left_out_means })
+        Some(KernelFit { model, left_out })
     }
 }
 

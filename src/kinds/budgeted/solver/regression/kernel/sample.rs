@@ -18,7 +18,7 @@ pub struct Member {
     /// The example's index.
     pub example: usize,
     target: f64,
-    weight: f64,
+    pub weight: f64,
 }
 
 /// The members for each column of the ids.
