@@ -21,7 +21,7 @@ use super::demo::Demo;
 use crate::api;
 use crate::engine::Engine;
 use crate::store::private::PrivatePostgres;
-use crate::store::{Database, Parameters, Store};
+use crate::store::{Database, Parameters, Setup, Store};
 use crate::telemetry::{self, Telemetry};
 
 /// How long writes in flight get to finish, after the listener has stopped waiting for requests.
@@ -44,6 +44,9 @@ pub struct Serve {
     /// The database is behind a transaction pooler. PgBouncer is recognised without this
     #[arg(long, env = "ALLOTTER_POOLED", value_parser = FalseyValueParser::new())]
     pooled: bool,
+    /// The database is Citus: spread the tables over its nodes by tenant, unless that has been done
+    #[arg(long, env = "ALLOTTER_DISTRIBUTE", value_parser = FalseyValueParser::new())]
+    distribute: bool,
     /// Holds the private Postgres and the generated key [default: ~/.local/share/allotter, or
     /// /var/lib/allotter for root]
     #[arg(long, env = "ALLOTTER_DATA_DIR", value_name = "DIR")]
@@ -102,13 +105,14 @@ impl Serve {
             "the operator's key must be ASCII, without spaces"
         );
 
+        let setup = Setup { is_pooled: self.pooled, distributes: self.distribute };
         let given_url = self.database_url.clone().filter(|url| !url.is_empty());
         if let Some(url) = given_url.or_else(|| env_var("DATABASE_URL")) {
             let database = Database::from_url(&url, postgres_variables)
                 .context("cannot use the database URL")?;
             let failure = format!("cannot use the database at {database}");
             let towards = database.address().unwrap_or_default();
-            let opened = unless_stopped(Store::open(database, self.pooled), &mut stop).await;
+            let opened = unless_stopped(Store::open(database, setup), &mut stop).await;
             let Some(store) = opened.transpose().context(failure)? else { return Ok(()) };
             let address = addresses::for_replicas(listener.local_addr()?, &towards);
             return self.serve(listener, address, store, &key, stop).await;
@@ -118,7 +122,10 @@ impl Serve {
         let mut postgres =
             PrivatePostgres::start(data_dir.path(), self.postgres_bin.as_deref()).await?;
         let outcome = async {
-            let opened = unless_stopped(Store::open(postgres.connect_options(), false), &mut stop);
+            let opened = unless_stopped(
+                Store::open(postgres.connect_options(), Setup { is_pooled: false, ..setup }),
+                &mut stop,
+            );
             let opened = opened.await.transpose().context("cannot use the private Postgres")?;
             let Some(store) = opened else { return Ok(()) };
             // The folder's lock shows that the last server to use it has ended.

@@ -38,6 +38,8 @@ pub enum Job {
     Recompute(Reply<GuideView>),
     /// Asks for the key under which the learner's decisions are stored.
     Locate(Reply<LearnerRef>),
+    /// Brings the archive up to date with all that has been stored.
+    Archive(Reply<()>),
     /// Asks for what a reader of the learner's updates needs.
     Subscribe(Reply<Feed>),
     Call(Box<dyn Call>, Effect),
@@ -135,7 +137,9 @@ impl Job {
     pub fn fail(self, error: EngineError) {
         match self {
             Self::Configure(_, reply) => reply.send(Err(error)),
-            Self::Delete { reply, .. } | Self::Release(reply) => reply.send(Err(error)),
+            Self::Delete { reply, .. } | Self::Release(reply) | Self::Archive(reply) => {
+                reply.send(Err(error));
+            }
             Self::Decide { reply, .. } => reply.send(Err(error)),
             Self::Report { reply, .. } => reply.send(Err(error)),
             Self::Recompute(reply) => reply.send(Err(error)),

@@ -12,6 +12,7 @@ pub struct Metrics {
     pub loaded: IntGauge,
     pub events: IntCounter,
     pub snapshots: IntCounter,
+    pub id_lookups: IntCounter,
     pub commit_seconds: Histogram,
     pub faults: IntCounterVec,
 }
@@ -31,6 +32,10 @@ impl Metrics {
             loaded: IntGauge::new("allotter_loaded_learners", "Learners in memory.")?,
             events: IntCounter::new("allotter_events_total", "Events stored.")?,
             snapshots: IntCounter::new("allotter_snapshots_total", "Snapshots stored.")?,
+            id_lookups: IntCounter::new(
+                "allotter_id_lookups_total",
+                "Ids of decisions that had to be looked up in the database.",
+            )?,
             commit_seconds: Histogram::with_opts(
                 commits.buckets(exponential_buckets(0.000_25, 2.0, 14)?),
             )?,
@@ -44,6 +49,7 @@ impl Metrics {
         registry.register(Box::new(metrics.loaded.clone()))?;
         registry.register(Box::new(metrics.events.clone()))?;
         registry.register(Box::new(metrics.snapshots.clone()))?;
+        registry.register(Box::new(metrics.id_lookups.clone()))?;
         registry.register(Box::new(metrics.commit_seconds.clone()))?;
         registry.register(Box::new(metrics.faults.clone()))?;
         Ok(metrics)

@@ -30,6 +30,7 @@ use std::time::{Duration, Instant};
 
 use prometheus::Registry;
 use serde_json::Value;
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -49,6 +50,10 @@ use crate::learner::wire::{Decision, Receipt};
 use crate::learner::{GuideView, Learner, Time};
 use crate::store::{LearnerRef, Store, TenantId};
 
+/// The most memory that all the filters of ids take together.
+const FILTER_BYTES: usize = 256 << 20;
+const MAX_FILTERS_IN_BUILDING: usize = 2;
+
 /// A handle to the actors of this replica.
 #[derive(Clone)]
 pub struct Engine(Arc<Shared>);
@@ -67,6 +72,8 @@ impl Engine {
             store,
             mailboxes: Mailboxes::default(),
             solvers: SolverPool::new(guide_deadline),
+            filter_memory: Semaphore::new(FILTER_BYTES).into(),
+            filter_building: Semaphore::new(MAX_FILTERS_IN_BUILDING),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),
         })))
@@ -108,10 +115,16 @@ impl Engine {
         self.ask(address, Job::Recompute).await
     }
 
-    /// The key under which the learner's decisions are stored. It is returned once any timeouts
-    /// that are due are stored too, so a read that follows sees them.
+    /// The key under which the learner is stored. It is returned once any timeouts that are due are
+    /// stored too.
     pub async fn locate(&self, address: &LearnerAddress) -> Result<LearnerRef> {
         self.ask(address, Job::Locate).await
+    }
+
+    /// As [`Self::locate`], for a reader of decisions. It is returned once they are all in the archive.
+    pub async fn archive(&self, address: &LearnerAddress) -> Result<LearnerRef> {
+        let learner = self.locate(address).await?;
+        self.ask(address, Job::Archive).await.map(|()| learner)
     }
 
     /// The learner's feed, once all that is due is stored.

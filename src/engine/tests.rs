@@ -6,31 +6,14 @@ use tokio::sync::oneshot;
 use super::job::Call;
 use super::reply::HeldAnswer;
 use super::*;
-use crate::store::private::PrivatePostgres;
-use crate::store::{HashedKey, QuotaRow};
+use crate::store::testing::with_tenant;
 
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// Stops the Postgres even if the test fails.
 async fn with_learners(test: impl AsyncFnOnce(Engine, Store, [LearnerAddress; 2])) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::set_permissions(&folder, std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
-    let postgres = PrivatePostgres::start(folder.path(), None).await.unwrap();
-    let run = async {
-        let store = Store::open(postgres.connect_options(), false).await.unwrap();
+    with_tenant(async |store, tenant| {
         let engine =
             Engine::start(store.clone(), "test".into(), DAY, &Registry::new()).await.unwrap();
-        let tenant = TenantId::random();
-        let key = HashedKey { tenant, id: "key-0".into(), role: "admin", hash: [0; 32] };
-        store
-            .create_tenant(
-                "acme",
-                &key,
-                QuotaRow::default(),
-                crate::store::AuditRow::new(Vec::new()),
-            )
-            .await
-            .unwrap();
         let addresses = ["one", "two"].map(|name| LearnerAddress { tenant, name: name.into() });
         for address in &addresses {
             let spec = json!({"kind": "reusable", "clock": "event", "options": [{"id": "cab"}]});
@@ -38,10 +21,8 @@ async fn with_learners(test: impl AsyncFnOnce(Engine, Store, [LearnerAddress; 2]
             engine.configure(address, change).await.unwrap();
         }
         test(engine, store, addresses).await;
-    };
-    let outcome = futures_util::FutureExt::catch_unwind(std::panic::AssertUnwindSafe(run)).await;
-    postgres.stop().await;
-    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    })
+    .await;
 }
 
 async fn assignments(engine: &Engine, address: &LearnerAddress, id: &str) -> Result<usize> {
@@ -163,7 +144,7 @@ async fn sweeping_removes_expired_decisions_and_deleted_learners_only() {
         let mut learners = Vec::new();
         for address in &addresses {
             assignments(&engine, address, "a").await.unwrap();
-            learners.push(engine.locate(address).await.unwrap());
+            learners.push(engine.archive(address).await.unwrap());
         }
         let kept =
             async |index: usize| store.decision(learners[index], "a").await.unwrap().is_some();

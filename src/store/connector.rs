@@ -24,6 +24,8 @@ pub enum ConnectionMode {
 pub struct Connector {
     database: watch::Sender<Arc<Database>>,
     pub mode: ConnectionMode,
+    /// Whether the database is Citus.
+    pub is_sharded: bool,
 }
 
 impl ConnectionMode {
@@ -39,8 +41,8 @@ impl ConnectionMode {
 }
 
 impl Connector {
-    pub fn new(database: Database, mode: ConnectionMode) -> Self {
-        Self { database: watch::Sender::new(Arc::new(database)), mode }
+    pub fn new(database: Database, mode: ConnectionMode, is_sharded: bool) -> Self {
+        Self { database: watch::Sender::new(Arc::new(database)), mode, is_sharded }
     }
 
     pub fn redirect(&self, database: Database) {

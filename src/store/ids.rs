@@ -2,6 +2,8 @@
 
 use sqlx::FromRow;
 
+use super::pool::Statement;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, sqlx::Type)]
 #[sqlx(transparent, no_pg_array)]
 pub struct TenantId(pub i64);
@@ -15,6 +17,13 @@ pub struct ReplicaId(i64);
 pub struct LearnerRef {
     pub tenant_id: TenantId,
     pub learner_id: i64,
+}
+
+impl LearnerRef {
+    /// Gives the tenant and the learner's id to a statement, as its first two parameters.
+    pub(super) fn bind_to(self, statement: Statement<'_>) -> Statement<'_> {
+        statement.bind(self.tenant_id).bind(self.learner_id)
+    }
 }
 
 impl TenantId {

@@ -1,28 +1,27 @@
 //! All the SQL. Events, snapshots and decision records are opaque bytes here.
 //!
-//! [`Store`] has its methods in one file for each subject: `tenants`, `learners`, `decisions`,
-//! `audit`, `samples`, `replicas` and `sweep`. The two statements that an arrival waits for are in `commits`
-//! and `lookups`, and `batcher` runs each of them for many learners at once. `private` runs a
+//! [`Store`] has its methods in one file for each subject: `tenants`, `learners`, `audit`, `samples`,
+//! `replicas` and `sweep`. The one statement that an arrival waits for is in `commits`, and `batcher`
+//! runs it for many learners at once. Decisions reach the `archive` later, in bulk. `private` runs a
 //! Postgres for those who bring none.
 //!
 //! Beneath them, `pool` runs a statement on a connection from `slots`, which `connector` opens to
-//! the `database`. `lingering` and `warnings` deal with a stalled standby. `preflight` and `schema`
-//! run once, at the start.
+//! the `database`. `lingering` and `warnings` deal with a stalled standby. `preflight`, `schema`
+//! and `sharding` run once, at the start.
 //!
 //! No statement relies on session state or session locks, so the database may be behind a
 //! transaction pooler.
 
+mod archive;
 mod audit;
 mod batcher;
 mod commits;
 mod connector;
 mod database;
-mod decisions;
 mod error;
 mod ids;
 mod learners;
 mod lingering;
-mod lookups;
 mod ownership;
 mod pool;
 mod preflight;
@@ -30,9 +29,12 @@ pub mod private;
 mod replicas;
 mod samples;
 mod schema;
+mod sharding;
 mod slots;
 mod sweep;
 mod tenants;
+#[cfg(test)]
+pub mod testing;
 mod updates;
 mod warnings;
 
@@ -40,24 +42,35 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use sqlx::{Connection, query};
+use tokio::sync::Semaphore;
 
+pub use self::archive::{Changes, StoredDecision, hash_id};
 pub use self::audit::{AuditRow, Trail, VersionWrite};
 use self::batcher::Batcher;
-use self::commits::FencedWrite;
-pub use self::commits::{Commit, DecisionWrite, LearnerStatus};
+pub use self::commits::{Commit, LearnerStatus};
 use self::connector::{ConnectionMode, Connector};
 pub use self::database::{Database, Parameters};
-pub use self::decisions::StoredDecision;
 pub use self::error::{Result, StoreError};
 pub use self::ids::{LearnerRef, TenantId};
 pub use self::learners::{LearnerRow, NewLearner};
 use self::lingering::LingeringBackends;
-use self::lookups::RecordLookup;
 pub use self::ownership::Ownership;
 use self::pool::{Pool, Workload};
 pub use self::replicas::Replica;
 pub use self::samples::RESOLUTIONS;
 pub use self::tenants::{HashedKey, KeyRow, QuotaRow, TenantRow};
+
+/// More would take the connections that commits need.
+const MAX_CONCURRENT_ARCHIVING: usize = 2;
+
+/// What the operator has said of the database, beyond where it is.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Setup {
+    /// It is behind a transaction pooler. PgBouncer and poolers that behave like it are detected anyway.
+    pub is_pooled: bool,
+    /// It is Citus, and any tables that are not distributed yet should be.
+    pub distributes: bool,
+}
 
 /// A handle to the database. Each workload has a connection pool of its own (a bulkhead), so that a
 /// long export cannot delay a commit or the renewal of a lease.
@@ -67,21 +80,21 @@ pub struct Store {
     traffic: Pool,
     reports: Pool,
     lease: Pool,
-    commits: Batcher<FencedWrite>,
-    lookups: Batcher<RecordLookup>,
+    commits: Batcher,
+    /// A permit for each learner that may be adding to the archive.
+    archiving: Arc<Semaphore>,
     /// Whether the last attempt to renew the lease succeeded.
     is_lease_renewed: Arc<AtomicBool>,
 }
 
 impl Store {
-    /// Connects, and migrates the schema. PgBouncer and poolers that behave like it are detected.
-    /// Set `is_pooled` for a transaction pooler that is not.
-    pub async fn open(database: impl Into<Database>, is_pooled: bool) -> Result<Self> {
+    /// Connects, and migrates the schema.
+    pub async fn open(database: impl Into<Database>, setup: Setup) -> Result<Self> {
         let database = database.into();
         let mut login = database.log_in(false).await?;
         preflight::check(&mut login).await?;
         let mut connection = login.connection;
-        let mode = if is_pooled {
+        let mode = if setup.is_pooled {
             ConnectionMode::Pooled
         } else {
             ConnectionMode::detect(&mut connection).await?
@@ -90,17 +103,18 @@ impl Store {
             tracing::info!("the database is behind a pooler, so statements are not kept prepared");
         }
         preflight::await_standby(&mut connection).await?;
-        schema::migrate(&mut connection).await?;
+        schema::migrate(&mut connection, setup.distributes).await?;
+        let is_sharded = sharding::has_citus(&mut connection).await?;
         connection.close().await?;
 
-        let connector = Connector::new(database, mode);
+        let connector = Connector::new(database, mode, is_sharded);
         let lingering = LingeringBackends::start(connector.clone());
         let [traffic, reports, lease] = [Workload::Traffic, Workload::Reports, Workload::Lease]
             .map(|workload| Pool::new(&connector, &lingering, workload));
         let commits = Batcher::start(&traffic);
-        let lookups = Batcher::start(&traffic);
+        let archiving = Semaphore::new(MAX_CONCURRENT_ARCHIVING).into();
         let is_lease_renewed = Arc::new(AtomicBool::new(true));
-        Ok(Self { connector, traffic, reports, lease, commits, lookups, is_lease_renewed })
+        Ok(Self { connector, traffic, reports, lease, commits, archiving, is_lease_renewed })
     }
 
     /// Makes new connections to `database`, as is needed when the private Postgres has restarted.

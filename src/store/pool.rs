@@ -32,6 +32,8 @@ const INDEX_SCAN_SETTINGS: [&str; 4] = [
     "enable_hashjoin = off",
     "enable_mergejoin = off",
 ];
+/// Citus needs the parameters to find the shard, and refuses to make a plan without them.
+const SHARDED_SETTINGS: [&str; 1] = ["plan_cache_mode = force_custom_plan"];
 
 pub type Statement<'a> = Query<'a, Postgres, PgArguments>;
 
@@ -50,7 +52,21 @@ pub enum Workload {
 pub struct Pool {
     slots: Arc<Slots>,
     mode: ConnectionMode,
+    is_sharded: bool,
     workload: Workload,
+}
+
+/// Which statement of a transaction has the rows that are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wanted {
+    Last,
+    /// The others are run only if it has any.
+    First,
+}
+
+/// One parameter of a statement that takes its rows as parallel arrays.
+pub fn column<'a, Row, Cell>(rows: &'a [Row], cell: impl Fn(&'a Row) -> Cell) -> Vec<Cell> {
+    rows.iter().map(cell).collect()
 }
 
 impl Workload {
@@ -78,24 +94,34 @@ impl Workload {
     }
 
     /// The SQL that applies the settings, where `command` is `SET` or `SET LOCAL`.
-    fn settings(self, command: &str) -> String {
-        let index_scans = INDEX_SCAN_SETTINGS.iter().filter(|_| self == Self::Traffic);
-        SETTINGS.iter().chain(index_scans).map(|setting| format!("{command} {setting};")).collect()
+    fn settings(self, command: &str, is_sharded: bool) -> String {
+        let planning = match self {
+            _ if is_sharded => &SHARDED_SETTINGS[..],
+            Self::Traffic => &INDEX_SCAN_SETTINGS,
+            Self::Reports | Self::Lease => &[],
+        };
+        SETTINGS.iter().chain(planning).map(|setting| format!("{command} {setting};")).collect()
     }
 }
 
 impl Pool {
     pub fn new(connector: &Connector, lingering: &LingeringBackends, workload: Workload) -> Self {
-        let (count, setup) = (workload.max_connections(), workload.settings("SET"));
+        let Connector { mode, is_sharded, .. } = *connector;
+        let (count, setup) = (workload.max_connections(), workload.settings("SET", is_sharded));
         let slots = Slots::new(count, connector.clone(), lingering.clone(), setup);
-        Self { slots, mode: connector.mode, workload }
+        Self { slots, mode, is_sharded, workload }
+    }
+
+    /// Whether the database is Citus, where a statement on the request path must be for one tenant.
+    pub fn is_sharded(&self) -> bool {
+        self.is_sharded
     }
 
     pub async fn all<T: for<'r> FromRow<'r, PgRow>>(
         &self,
         statement: Statement<'_>,
     ) -> Result<Vec<T>> {
-        let rows = self.rows(vec![statement]).await?;
+        let rows = self.rows(vec![statement], Wanted::Last).await?;
         Ok(rows.iter().map(T::from_row).collect::<sqlx::Result<_>>()?)
     }
 
@@ -112,7 +138,7 @@ impl Pool {
         before: Statement<'_>,
         statement: Statement<'_>,
     ) -> Result<Option<T>> {
-        let rows = self.rows(vec![before, statement]).await?;
+        let rows = self.rows(vec![before, statement], Wanted::Last).await?;
         Ok(rows.first().map(T::from_row).transpose()?)
     }
 
@@ -127,19 +153,29 @@ impl Pool {
 
     /// Runs the statements in one transaction.
     pub async fn run_together(&self, statements: Vec<Statement<'_>>) -> Result<()> {
-        self.rows(statements).await.map(drop)
+        self.rows(statements, Wanted::Last).await.map(drop)
+    }
+
+    /// Runs the statements in one transaction with `condition`, if that returns a row. Returns whether it did.
+    pub async fn run_if<'a>(
+        &self,
+        condition: Statement<'a>,
+        mut statements: Vec<Statement<'a>>,
+    ) -> Result<bool> {
+        statements.insert(0, condition);
+        Ok(!self.rows(statements, Wanted::First).await?.is_empty())
     }
 
     pub async fn close(&self) {
         self.slots.close().await;
     }
 
-    /// Runs the statements in one transaction, and returns the rows of the last.
-    async fn rows(&self, statements: Vec<Statement<'_>>) -> Result<Vec<PgRow>> {
+    /// Runs the statements in one transaction.
+    async fn rows(&self, statements: Vec<Statement<'_>>, wanted: Wanted) -> Result<Vec<PgRow>> {
         let work = async {
             let mut loan = self.slots.borrow(self.workload.patience()).await?;
             let (rows, warning) =
-                warnings::listen(self.exchange(loan.start_using(), statements)).await;
+                warnings::listen(self.exchange(loan.start_using(), statements, wanted)).await;
             let rows = rows?;
             loan.finish_using();
             warning.map_or(Ok(rows), |warning| Err(StoreError::Unconfirmed(warning)))
@@ -152,6 +188,7 @@ impl Pool {
         &self,
         connection: &mut Connection,
         mut statements: Vec<Statement<'_>>,
+        wanted: Wanted,
     ) -> sqlx::Result<Vec<PgRow>> {
         let Connection { session, backend, .. } = connection;
         match self.mode {
@@ -162,13 +199,20 @@ impl Pool {
             // A statement is parsed in one exchange and run in the next. Only a transaction keeps
             // a pooler from sending the two to different sessions.
             ConnectionMode::Pooled => {
-                let begin = format!("{BEGIN}; {}", self.workload.settings("SET LOCAL"));
+                let begin =
+                    format!("{BEGIN}; {}", self.workload.settings("SET LOCAL", self.is_sharded));
                 *backend = Some(Backend::identify(session, &begin).await?);
             }
         }
         let mut rows = Vec::new();
-        for statement in statements {
-            rows = statement.fetch_all(&mut *session).await?;
+        for (index, statement) in statements.into_iter().enumerate() {
+            let returned = statement.fetch_all(&mut *session).await?;
+            if wanted == Wanted::Last || index == 0 {
+                rows = returned;
+            }
+            if wanted == Wanted::First && rows.is_empty() {
+                break;
+            }
         }
         raw_sql("COMMIT").execute(session).await?;
         backend.take_if(|_| self.mode == ConnectionMode::Pooled);

@@ -11,7 +11,10 @@ use sqlx::{FromRow, query};
 use super::Store;
 use super::error::Result;
 use super::ids::{ReplicaId, TenantId};
-use super::schema::TOKEN_PREFIX;
+
+/// The format of stored data that this release writes. A later migration can demand a higher one of
+/// those who hold a lease.
+const FORMAT: i16 = 2;
 
 /// SQL for the replica that the row's `tenant_id` and `name` belong to. That is `$owner` while its
 /// lease lasts, and otherwise the live replica that ranks first by rendezvous hashing: the learner
@@ -40,7 +43,7 @@ pub struct Replica {
 
 impl Replica {
     pub fn new(address: String) -> Self {
-        let token = format!("{TOKEN_PREFIX}{}", hex::encode(rand::random::<[u8; 24]>()));
+        let token = hex::encode(rand::random::<[u8; 24]>());
         Self { replica_id: ReplicaId::random(), address, token }
     }
 }
@@ -60,12 +63,12 @@ impl Store {
     pub async fn renew_lease(&self, me: &Replica, length: Duration) -> Result<Vec<Replica>> {
         let statement = query(
             "WITH renewed AS (
-                 INSERT INTO replicas VALUES ($1, $2, $3, now() + make_interval(secs => $4))
+                 INSERT INTO replicas VALUES ($1, $2, $3, now() + make_interval(secs => $4), $5)
                  ON CONFLICT (replica_id) DO UPDATE SET expires_at = excluded.expires_at)
              SELECT * FROM replicas WHERE expires_at > now() AND replica_id <> $1 ORDER BY replica_id",
         );
         let statement = statement.bind(me.replica_id).bind(&me.address).bind(&me.token);
-        let others = self.lease.all(statement.bind(length.as_secs_f64())).await;
+        let others = self.lease.all(statement.bind(length.as_secs_f64()).bind(FORMAT)).await;
         self.is_lease_renewed.store(others.is_ok(), Ordering::Relaxed);
         others
     }
@@ -115,7 +118,7 @@ impl Store {
         limit: i64,
     ) -> Result<Vec<(TenantId, String)>> {
         let statement = query(concat!(
-            "SELECT tenant_id, name FROM learners WHERE wake_at < now() - make_interval(secs => $2) AND $1 = ",
+            "SELECT tenant_id, name FROM learner_status WHERE wake_at < now() - make_interval(secs => $2) AND $1 = ",
             assigned_replica!("owner"),
             " ORDER BY random() LIMIT $3"
         ));

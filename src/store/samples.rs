@@ -35,7 +35,7 @@ impl Store {
     pub async fn take_samples(&self) -> Result<()> {
         let statement = query(
             "WITH changed AS MATERIALIZED (
-                 SELECT tenant_id, learner_id, head, summary FROM learners WHERE head IS DISTINCT FROM (
+                 SELECT tenant_id, learner_id, head, summary FROM learner_status AS learners WHERE head IS DISTINCT FROM (
                      SELECT head FROM samples
                      WHERE (tenant_id, learner_id, step) = (learners.tenant_id, learners.learner_id, $2)
                      ORDER BY slot DESC LIMIT 1))
@@ -63,7 +63,8 @@ impl Store {
              SELECT extract(epoch FROM taken_at)::float8 AS seconds, summary FROM (
                  (SELECT taken_at, summary FROM own WHERE slot < (TABLE since) ORDER BY slot DESC LIMIT 1)
                  UNION ALL SELECT taken_at, summary FROM own WHERE slot >= (TABLE since)
-                 UNION ALL SELECT clock_timestamp(), summary FROM learners WHERE (tenant_id, learner_id) = ($1, $2)
+                 UNION ALL (SELECT clock_timestamp(), summary FROM journals WHERE (tenant_id, learner_id) = ($1, $2)
+                            ORDER BY head DESC LIMIT 1)
              ) AS points ORDER BY 1",
         );
         let statement = statement.bind(learner.tenant_id).bind(learner.learner_id);
@@ -71,16 +72,19 @@ impl Store {
     }
 
     pub async fn sweep_old_samples(&self, retention: Duration) -> Result<()> {
+        let now = self.seconds_now().await? as i64;
         for Resolution { step_seconds, kept_seconds } in RESOLUTIONS {
             let statement = query(
-                "DELETE FROM samples WHERE ctid = ANY (ARRAY(
-                     SELECT old.ctid FROM learners, LATERAL (
-                         SELECT ctid FROM samples
-                         WHERE (tenant_id, learner_id, step) = (learners.tenant_id, learners.learner_id, $1)
-                         AND slot < ((extract(epoch FROM now()) - $2) / $1)::bigint LIMIT 100) AS old))",
+                "DELETE FROM samples USING learners, LATERAL (
+                     SELECT tenant_id, learner_id, slot FROM samples
+                     WHERE (tenant_id, learner_id, step) = (learners.tenant_id, learners.learner_id, $1)
+                     AND slot < $2 ORDER BY slot LIMIT 100) AS old
+                 WHERE (samples.tenant_id, samples.learner_id, samples.step, samples.slot)
+                     = (old.tenant_id, old.learner_id, $1, old.slot)",
             );
             let kept = i64::from(kept_seconds).min(retention.as_secs() as i64);
-            self.reports.run(statement.bind(step_seconds).bind(kept)).await?;
+            let first_kept_slot = (now - kept) / i64::from(step_seconds);
+            self.reports.run(statement.bind(step_seconds).bind(first_kept_slot)).await?;
         }
         Ok(())
     }

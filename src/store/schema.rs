@@ -10,7 +10,8 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, query, query_scalar, ra
 use tokio::time::sleep;
 
 use super::connector::BEGIN;
-use super::error::Result;
+use super::error::{Result, StoreError};
+use super::sharding;
 
 const TABLE: &str = "allotter_migrations";
 /// The lock belongs to the transaction, because a session's lock means nothing behind a pooler. Its
@@ -18,18 +19,19 @@ const TABLE: &str = "allotter_migrations";
 const TRY_LOCK: &str = "SELECT pg_try_advisory_xact_lock(x'616c6c6f74746572'::bigint)";
 const POLL: Duration = Duration::from_millis(100);
 
-/// Starts the token of each replica that knows [`TABLE`], to tell it from one of the first release.
-pub const TOKEN_PREFIX: &str = "2-";
-
 /// Runs all migrations in one transaction, under an advisory lock that makes replicas take turns.
 /// The lock is polled for, since a backend that waited for it would outlive a server that is
-/// stopped.
-pub async fn migrate(connection: &mut PgConnection) -> Result<()> {
+/// stopped. With `distributes`, the same transaction spreads the tables over Citus's nodes.
+pub async fn migrate(connection: &mut PgConnection, distributes: bool) -> Result<()> {
     let mut has_said_so = false;
     loop {
         let mut transaction = connection.begin_with(BEGIN).await?;
         if raw_sql(TRY_LOCK).fetch_one(&mut *transaction).await?.try_get(0)? {
             run_migrations(&mut transaction).await?;
+            if distributes {
+                let outcome = sharding::distribute(&mut transaction).await;
+                outcome.map_err(|error| StoreError::Unusable(format!("{error:#}")))?;
+            }
             return Ok(transaction.commit().await?);
         }
         transaction.rollback().await?;
@@ -73,15 +75,8 @@ async fn copy_old_rows(connection: &mut PgConnection, migrator: &Migrator) -> sq
     query_scalar(AssertSqlSafe(copy)).bind(checksums).fetch_one(connection).await
 }
 
-/// Removes our rows from `_sqlx_migrations`, and the table too if it held nothing else. A replica
-/// of the first release cannot start without them, so they stay while one of those is running.
+/// Removes our rows from `_sqlx_migrations`, and the table too if it held nothing else.
 async fn remove_old_rows(connection: &mut PgConnection) -> sqlx::Result<()> {
-    let old_replica =
-        query("SELECT FROM replicas WHERE expires_at > now() AND NOT starts_with(token, $1)");
-    if old_replica.bind(TOKEN_PREFIX).fetch_optional(&mut *connection).await?.is_some() {
-        tracing::info!("keeping Allotter's rows in _sqlx_migrations while an older replica runs");
-        return Ok(());
-    }
     let remove =
         format!("DELETE FROM _sqlx_migrations WHERE checksum IN (SELECT checksum FROM {TABLE})");
     raw_sql(AssertSqlSafe(remove)).execute(&mut *connection).await?;

@@ -34,31 +34,27 @@ impl Store {
         self.reports.all(statement).await
     }
 
-    /// The learners whose oldest update is older than `seconds`.
-    pub(super) async fn learners_with_old_updates(&self, seconds: f64) -> Result<Vec<LearnerRef>> {
+    /// The learners whose oldest update is from before `cutoff`, which is in seconds since 1970.
+    pub(super) async fn learners_with_old_updates(&self, cutoff: f64) -> Result<Vec<LearnerRef>> {
         let statement = query(
-            "SELECT tenant_id, learner_id FROM learners WHERE now() - make_interval(secs => $1) > (
+            "SELECT tenant_id, learner_id FROM learners WHERE to_timestamp($1) > (
                  SELECT made_at FROM updates
                  WHERE tenant_id = learners.tenant_id AND learner_id = learners.learner_id
                  ORDER BY number LIMIT 1)",
         );
-        self.reports.all(statement.bind(seconds)).await
+        self.reports.all(statement.bind(cutoff)).await
     }
 
-    /// Works from the oldest update on, and stops at a batch with none older than `seconds`.
-    pub(super) async fn delete_updates(&self, learner: LearnerRef, seconds: f64) -> Result<()> {
+    /// Works from the oldest update on, and stops at a batch with none from before `cutoff`.
+    pub(super) async fn delete_updates(&self, learner: LearnerRef, cutoff: f64) -> Result<()> {
         loop {
             let statement = query(
                 "DELETE FROM updates WHERE tenant_id = $1 AND learner_id = $2
-                 AND made_at < now() - make_interval(secs => $3)
+                 AND made_at < to_timestamp($3)
                  AND number < $4 + (SELECT min(number) FROM updates WHERE tenant_id = $1 AND learner_id = $2)
                  RETURNING true",
             );
-            let statement = statement
-                .bind(learner.tenant_id)
-                .bind(learner.learner_id)
-                .bind(seconds)
-                .bind(UPDATES_PER_DELETE);
+            let statement = learner.bind_to(statement).bind(cutoff).bind(UPDATES_PER_DELETE);
             if !self.reports.any(statement).await? {
                 return Ok(());
             }

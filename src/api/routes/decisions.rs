@@ -22,7 +22,7 @@ use crate::api::state::App;
 use crate::input::refusal::Refusal;
 use crate::learner::wire::{DecisionStatus, LoggedDecision};
 use crate::learner::{Time, Variant, view_record};
-use crate::store::{LearnerRef, StoredDecision};
+use crate::store::LearnerRef;
 
 const DEFAULT_PAGE: u32 = 100;
 const MAX_PAGE: u32 = 10_000;
@@ -81,7 +81,7 @@ pub async fn get_decision(
     State(app): State<App>,
     access: Access<VIEWER>,
 ) -> Result<Json<LoggedDecision>, Problem> {
-    let learner = app.engine.locate(&access.learner()).await?;
+    let learner = app.engine.archive(&access.learner()).await?;
     let id = access.id("id");
     let stored = app.store.decision(learner, id).await?;
     let stored = stored.ok_or_else(|| {
@@ -113,7 +113,7 @@ pub async fn list_decisions(
         Format::accepted(headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()))
     });
 
-    let learner = app.engine.locate(&access.learner()).await?;
+    let learner = app.engine.archive(&access.learner()).await?;
     let first = match last {
         Some(count) => app.store.start_of_last(learner, count.into()).await?.max(first),
         None => first,
@@ -187,27 +187,24 @@ pub async fn page(
     let _permit = tenant.limiter.scan_permit().await;
     let (reads, rows_per_read) =
         if filter.keeps_all() { (1, limit) } else { (FILTER_READS, EXPORT_PAGE) };
-    let size = |row: &StoredDecision| row.record.len() + row.arrival.as_ref().map_or(0, Vec::len);
     let (mut decisions, mut bytes) = (Vec::new(), 0);
     for _ in 0..reads {
-        let rows = app
+        let read = app
             .store
             .decisions(learner, first, i64::from(rows_per_read) + 1, PAGE_BYTES as i64)
             .await?;
-        let is_last_read = rows.len() <= rows_per_read as usize
-            && rows.iter().map(size).sum::<usize>() < PAGE_BYTES;
-        for row in &rows {
+        for row in &read.decisions {
             if decisions.len() == limit as usize || bytes >= PAGE_BYTES {
                 return Ok((decisions, Some(first)));
             }
             let decision = view_record(&row.record, row.arrival.as_deref())?;
             if filter.keeps(&decision) {
-                bytes += size(row);
+                bytes += row.bytes();
                 decisions.push(decision);
             }
             first = row.number + 1;
         }
-        if is_last_read {
+        if read.is_last {
             return Ok((decisions, None));
         }
     }

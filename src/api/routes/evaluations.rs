@@ -99,7 +99,7 @@ async fn own_log(
     last: u32,
     memory: &mut MemoryReservation,
 ) -> Result<Sample, Problem> {
-    let learner = app.engine.locate(&context.learner()).await?;
+    let learner = app.engine.archive(&context.learner()).await?;
     let start = app.store.start_of_last(learner, last.into()).await?;
     let end = start + i64::from(last);
     let mut next = Some(start);

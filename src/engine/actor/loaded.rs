@@ -3,6 +3,7 @@
 //! Jobs are run in memory at once, and join the open group. That group is written as soon as the
 //! one before it is stored, and its jobs are answered only when that write has succeeded. So one
 //! group is being written while the next is being decided, and groups grow with the load.
+//! The decisions that they make or change are archived later, many groups at a time.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,8 +12,10 @@ use serde_json::Value;
 use tokio::task::block_in_place;
 use tokio::time::Instant;
 
+use super::archiver::Archiver;
 use super::guides::GuideScheduler;
-use super::idempotency::KnownIds;
+use super::id_filter::IdFilter;
+use super::idempotency::NeededRecords;
 use super::snapshots::Snapshotter;
 use super::trail::trail_of;
 use super::writer::{Answers, Writer};
@@ -28,8 +31,8 @@ use crate::input::refusal::Refusal;
 use crate::kinds;
 use crate::learner::storage::codec;
 use crate::learner::wire::Decision;
-use crate::learner::{Archive, DecisionRow, GuideNeed, Journal, Latency, Learner, Summary, Time};
-use crate::store::{Commit, DecisionWrite, LearnerStatus, NewLearner, Ownership};
+use crate::learner::{Archive, GuideNeed, Journal, Latency, Learner, Summary, Time};
+use crate::store::{Commit, LearnerStatus, NewLearner, Ownership};
 
 /// A batch of up to this many requests runs on the async thread. For a longer one, the thread's
 /// other tasks are moved elsewhere first.
@@ -48,7 +51,8 @@ pub struct LoadedLearner {
     answers: Answers,
     /// How many requests the open group has, or `None` if no group is open.
     group_size: Option<usize>,
-    known_ids: KnownIds,
+    ids: IdFilter,
+    archiver: Archiver,
     snapshots: Snapshotter,
 }
 
@@ -67,9 +71,13 @@ impl LoadedLearner {
             let snapshot = codec::decompress(&claimed.snapshot)?;
             let log = claimed.log.iter().map(|events| codec::decompress(events));
             let log = log.collect::<Result<Vec<_>, _>>()?;
-            let learner = kinds::restore(&claimed.kind, &snapshot, &log)?;
+            let (archived, unarchived) = log.split_at(claimed.archived_groups);
+            let mut learner = kinds::restore(&claimed.kind, &snapshot, archived)?;
+            let decisions = learner.replay(unarchived)?;
             let snapshots = Snapshotter::new(snapshot.len(), log.iter().map(Vec::len).sum());
-            Ok(Some(Self::new(shared, learner, claimed.ownership, snapshots, claimed.greatest_id)))
+            let mut loaded = Self::new(shared, learner, claimed.ownership, snapshots);
+            loaded.archiver.add(decisions);
+            Ok(Some(loaded))
         })
     }
 
@@ -102,7 +110,7 @@ impl LoadedLearner {
             quota,
         };
         let created = shared.store.create_learner(shared.membership.me.replica_id, new).await?;
-        Ok(created.map(|ownership| Self::new(shared, learner, ownership, snapshots, String::new())))
+        Ok(created.map(|ownership| Self::new(shared, learner, ownership, snapshots)))
     }
 
     fn new(
@@ -110,16 +118,16 @@ impl LoadedLearner {
         learner: Box<dyn Learner>,
         ownership: Ownership,
         snapshots: Snapshotter,
-        greatest_id: String,
     ) -> Self {
         Self {
             shared: Arc::clone(shared),
             guides: GuideScheduler::new(shared.solvers.for_tenant(ownership.learner.tenant_id)),
+            ids: IdFilter::new(ownership.learner, learner.arrivals()),
             writer: Writer::new(ownership, learner.queue().updates),
             learner,
             answers: Answers::default(),
             group_size: None,
-            known_ids: KnownIds::new(greatest_id),
+            archiver: Archiver::default(),
             snapshots,
         }
     }
@@ -129,7 +137,7 @@ impl LoadedLearner {
         self.writer.unstored.ready.into_iter().chain(self.answers.ready).collect()
     }
 
-    /// When the next timeout or guide is due, so that the actor must wake even if no job comes.
+    /// When the next timeout, guide or archiving is due, so that the actor must wake even if no job comes.
     pub fn next_timer(&self) -> Option<Instant> {
         let timers = self.learner.timers();
         let wall = wall_clock();
@@ -140,7 +148,9 @@ impl LoadedLearner {
         let is_guide_due = self.learner.guide_need(wall) != GuideNeed::None;
         let guide_due = if is_guide_due { Some(now) } else { timers.guide.map(to_instant) };
         let guide_start = guide_due.and_then(|due| self.guides.start_time(due));
-        timers.timeout.map(to_instant).into_iter().chain(guide_start).min()
+        // An open group is committed as soon as the writer is free, which also starts the archiving.
+        let archiving = self.archiver.next_timer().filter(|_| self.group_size.is_none());
+        [timers.timeout.map(to_instant), guide_start, archiving].into_iter().flatten().min()
     }
 
     /// Whether the learner must stay in memory even if no job comes: a guide is being solved, or the
@@ -151,24 +161,33 @@ impl LoadedLearner {
         self.guides.is_running() || has_live_queue()
     }
 
-    /// Waits until a guide is solved, the writer is free for the open group (which gives `None`),
-    /// or a write fails. It is cancel-safe.
+    /// Waits until a guide is solved or a write fails, or until the writer is free for the open group or
+    /// the archiver for its next batch, which both give `None`. It is cancel-safe.
     pub async fn wait_for_background(&mut self) -> Result<Option<SolvedGuide>, Fault> {
         let writer_is_free = async {
             self.writer.finish().await?;
-            self.known_ids.note_stored();
             if self.group_size.is_some() { Ok(None) } else { std::future::pending().await }
         };
         tokio::select! {
             solved = self.guides.finished() => Ok(Some(solved)),
             outcome = writer_is_free => outcome,
+            outcome = self.archiver.finish(), if self.archiver.is_busy() => outcome.map(|()| None),
         }
     }
 
     /// Commits the open group, and waits until all that the learner has done is stored.
-    pub async fn flush(&mut self) -> Result<(), Fault> {
+    async fn flush(&mut self) -> Result<(), Fault> {
         self.commit().await?;
         self.writer.finish().await
+    }
+
+    /// Stores all that the learner has done, and serves those who wait for the archive. Any other
+    /// archiving is left to the next owner, so that it does not delay a hand-over.
+    pub async fn close(&mut self) -> Result<(), Fault> {
+        self.flush().await?;
+        self.archiver.finish().await?;
+        self.archiver.start_if_due(&self.shared, &self.writer.ownership, &*self.learner);
+        self.archiver.finish().await
     }
 
     /// Installs `solved`, applies the timeouts that are due, and runs the jobs in order. They are
@@ -180,8 +199,10 @@ impl LoadedLearner {
     ) -> Result<(), Fault> {
         let requests: usize = jobs.iter().map(|job| job.request_count().max(1)).sum();
         let group_size = *self.group_size.insert(self.group_size.unwrap_or(0) + requests);
-        let needed = self.known_ids.records_needed_by(&jobs, &*self.learner);
-        let archive = needed.fetch(&self.shared.store, self.writer.ownership.learner).await?;
+        let needed = NeededRecords::of(&jobs, &*self.learner, &self.ids, &self.archiver);
+        let learner = self.writer.ownership.learner;
+        let archive = needed.fetch(&self.shared, learner, &mut self.ids).await?;
+        self.ids.maintain(&self.shared, self.learner.arrivals(), self.archiver.ids());
         if let Some(solved) = solved {
             self.install(solved);
         }
@@ -195,7 +216,8 @@ impl LoadedLearner {
         self.guides.start_if_due(&*self.learner);
         if self.snapshots.is_due() {
             self.flush().await?;
-            self.snapshots.take(&self.shared, &*self.learner, &self.writer.ownership);
+            let owner = &self.writer.ownership;
+            self.snapshots.take(&self.shared, &*self.learner, owner, &mut self.archiver);
         }
         Ok(())
     }
@@ -222,6 +244,7 @@ impl LoadedLearner {
                 reply.hold(block_in_place(|| self.reconfigure(change)))
             }
             Job::Locate(reply) => reply.hold(Ok(self.writer.ownership.learner)),
+            Job::Archive(reply) => return self.archiver.add_reader(reply),
             // This is answered when the guide is installed.
             Job::Recompute(reply) => return self.guides.recompute(&*self.learner, reply),
             Job::Delete { .. } | Job::Release(_) => unreachable!("the actor unloads learners"),
@@ -318,29 +341,27 @@ impl LoadedLearner {
         self.group_size = None;
         let Journal { log, events, decisions, updates, edits, versions } =
             self.learner.take_journal();
-        if events == 0 && self.answers.ready.is_empty() {
-            return Ok(());
-        }
-        self.snapshots.count_log(log.len());
-        self.known_ids.note_group(&decisions, &*self.learner);
-        let write = |(id, DecisionRow { number, record, arrival })| DecisionWrite {
-            id,
-            number,
-            record,
-            arrival,
-        };
-        let decisions = decisions.into_iter().map(write).collect();
         let commit = (events > 0).then(|| Commit {
             log: codec::compress(&log),
             events,
-            decisions,
             updates,
             trail: trail_of(&edits, versions),
             status: status_of(&*self.learner, self.writer.latencies.summary()),
-            greatest_id: self.known_ids.greatest_id().into(),
         });
         self.writer.finish().await?;
-        self.writer.start(&self.shared, commit, std::mem::take(&mut self.answers));
+        if self.archiver.is_far_behind() {
+            self.archiver.finish().await?;
+        }
+        // Only now are all the groups that the archiver has been given stored.
+        self.archiver.start_if_due(&self.shared, &self.writer.ownership, &*self.learner);
+        if let Some(commit) = &commit {
+            self.snapshots.count_log(log.len() + commit.status.summary.len());
+        }
+        if commit.is_some() || !self.answers.ready.is_empty() {
+            self.writer.start(&self.shared, commit, std::mem::take(&mut self.answers));
+        }
+        decisions.keys().for_each(|id| self.ids.add(id));
+        self.archiver.add(decisions);
         Ok(())
     }
 }

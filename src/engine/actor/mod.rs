@@ -4,13 +4,14 @@
 //! the order in which they were posted. It drops the learner after a fault, and ends when it is
 //! idle or the learner turns out to belong to another replica.
 
+mod archiver;
 mod guides;
+mod id_filter;
 mod idempotency;
 mod latencies;
 mod loaded;
 mod snapshots;
 mod trail;
-mod watermark;
 mod writer;
 
 use std::collections::VecDeque;
@@ -93,7 +94,7 @@ pub async fn run(shared: Arc<Shared>, address: LearnerAddress, mut inbox: Inbox)
         }
     }
     if let Some(loaded) = &mut actor.loaded
-        && let Err(fault) = Box::pin(loaded.flush()).await
+        && let Err(fault) = Box::pin(loaded.close()).await
     {
         tracing::error!(%fault, "the learner's last group may not be stored");
     }
@@ -178,7 +179,7 @@ impl Actor {
     /// gets here only if there is no such learner.
     async fn serve_unloaded(&mut self, job: Job) -> Result<(), Fault> {
         if let Some(loaded) = &mut self.loaded {
-            loaded.flush().await?;
+            loaded.close().await?;
         }
         self.loaded = None;
         let store = &self.shared.store;
