@@ -123,7 +123,7 @@ fn a_key_reveals_nothing_of_another_tenant() {
 
 #[test]
 fn a_revoked_key_dies_at_once_and_no_key_is_stored_or_listed() {
-    let server = Server::start();
+    let server = Server::start_private(|_| ());
     let admin = server.client.create_learner(&cabs(&[1.0], json!({})));
     let created =
         admin.send("POST", "/v1/tenants/acme/keys", &json!({"role": "viewer"})).expect(201);

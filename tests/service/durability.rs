@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 use crate::postgres::Postgres;
-use crate::proxy::{Cut, Proxy};
+use crate::proxy::{Cut, OF_A_DECISION, Proxy};
 
 const CLIENTS: usize = 8;
 const RIDES_EACH: usize = 150;
@@ -25,7 +25,8 @@ fn retry(client: &RwLock<Client>, route: &str, body: &Value) -> Value {
 
 /// Runs retrying clients while `disturb` is called three times, then checks the log against them.
 fn assert_survives(mut disturb: impl FnMut(&mut Server)) {
-    let mut server = Server::with_learner(&cabs(&[1.0; 5], json!({"policy": "greedy"})));
+    let mut server = Server::start_private(|_| ());
+    server.client.create_learner(&cabs(&[1.0; 5], json!({"policy": "greedy"})));
     let (client, done) = (RwLock::new(server.client.clone()), AtomicUsize::new(0));
     let in_a_ride = std::sync::Mutex::new(std::collections::HashSet::new());
     let ride = |id: String| {
@@ -121,7 +122,7 @@ fn a_write_with_an_unknown_outcome_is_a_503_and_its_retry_counts_once() {
     for (cut, id, stored, cab) in
         [(Cut::BeforeCommit, "lost", 404, "cab-0"), (Cut::AfterCommit, "kept", 200, "cab-1")]
     {
-        proxy.arm(cut);
+        proxy.arm(cut, OF_A_DECISION);
         let reply = client.send("POST", &format!("{L}/arrivals"), &json!({"id": id}));
         reply.expect(503);
         assert!(reply.headers.contains_key("retry-after"));

@@ -12,6 +12,8 @@ use nix::unistd::Pid;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::given_database::Schema;
+
 pub const OPERATOR: &str = "operator-key-for-tests";
 /// The learner that [`Server::with_learner`] creates.
 pub const L: &str = "/v1/tenants/acme/learners/rides";
@@ -21,6 +23,8 @@ pub struct Server {
     pub output: BufReader<ChildStdout>,
     pub client: Client,
     pub folder: TempDir,
+    /// Its place in the database of `TEST_DATABASE_URL`, if that is where it runs.
+    schema: Option<Schema>,
 }
 
 #[derive(Clone)]
@@ -131,14 +135,28 @@ impl Server {
     }
 
     pub fn start_with(adjust: impl FnOnce(&mut Command)) -> Self {
+        let folder = scratch_folder(0o755);
+        let mut command = serve_command(folder.path());
+        adjust(&mut command);
+        let has_database = command.get_args().any(|argument| argument == "--database-url");
+        let schema = if has_database { None } else { Schema::create() };
+        Self::launch_in(folder, command, schema)
+    }
+
+    /// With its private Postgres, whatever `TEST_DATABASE_URL` says.
+    pub fn start_private(adjust: impl FnOnce(&mut Command)) -> Self {
         Self::start_in(scratch_folder(0o755), adjust)
     }
 
     pub fn start_in(folder: TempDir, adjust: impl FnOnce(&mut Command)) -> Self {
         let mut command = serve_command(folder.path());
         adjust(&mut command);
-        let (process, output, client) = launch(command);
-        Self { process, output, client, folder }
+        Self::launch_in(folder, command, None)
+    }
+
+    fn launch_in(folder: TempDir, command: Command, schema: Option<Schema>) -> Self {
+        let (process, output, client) = launch(command, schema.as_ref());
+        Self { process, output, client, folder, schema }
     }
 
     /// A replica on a database that is not its own.
@@ -171,7 +189,7 @@ impl Server {
     pub fn start_again(&mut self, adjust: impl FnOnce(&mut Command)) {
         let mut command = serve_command(self.folder.path());
         adjust(&mut command);
-        (self.process, self.output, self.client) = launch(command);
+        (self.process, self.output, self.client) = launch(command, self.schema.as_ref());
     }
 
     fn postgres_lock(&self) -> Option<Vec<String>> {
@@ -190,7 +208,13 @@ impl Server {
     }
 }
 
-fn launch(mut command: Command) -> (Child, BufReader<ChildStdout>, Client) {
+fn launch(
+    mut command: Command,
+    schema: Option<&Schema>,
+) -> (Child, BufReader<ChildStdout>, Client) {
+    if let Some(schema) = schema {
+        schema.give_to(&mut command);
+    }
     let mut process = command.stdout(Stdio::piped()).spawn().unwrap();
     let (mut output, mut greeting) =
         (BufReader::new(process.stdout.take().unwrap()), String::new());

@@ -18,6 +18,7 @@ mod faults;
 mod files;
 mod fleet;
 mod fuzz;
+mod given_database;
 mod harness;
 mod imports;
 mod kinds;

@@ -15,11 +15,15 @@ use crate::harness::{Server, scratch_folder};
 
 /// Wherever the server finds them for its private Postgres.
 static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
-    let server = Server::start();
+    let server = Server::start_private(|_| ());
     let options = server.folder.path().join("postgres/cluster/postmaster.opts");
     let command = fs::read_to_string(options).unwrap();
     Path::new(command.split_once(" \"").unwrap().0).parent().unwrap().into()
 });
+
+pub fn program_path(name: &str) -> PathBuf {
+    PROGRAMS.join(name)
+}
 
 pub struct Postgres {
     pub folder: TempDir,
@@ -114,7 +118,7 @@ impl Postgres {
     }
 
     pub fn program(&self, name: &str) -> Command {
-        unprivileged(PROGRAMS.join(name), self.folder.path())
+        unprivileged(program_path(name), self.folder.path())
     }
 }
 

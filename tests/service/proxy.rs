@@ -17,13 +17,17 @@ pub enum Cut {
 
 pub struct Proxy {
     pub database_url: String,
-    armed: Arc<Mutex<Option<Cut>>>,
+    armed: Arc<Mutex<Option<(Cut, Sign)>>>,
     /// For each connection, whether it has been forgotten.
     connections: Arc<Mutex<Vec<Arc<AtomicBool>>>>,
 }
 
-/// Only a commit holds the names of a stored decision's fields.
-const IN_A_COMMIT: &[u8] = b"deadline";
+/// Bytes that only one sort of commit has.
+pub type Sign = &'static [u8];
+/// The stored name of a field of the event that makes a decision.
+pub const OF_A_DECISION: Sign = b"lesson";
+/// Under steady traffic, only the archive's writes take a transaction of several statements.
+pub const OF_THE_ARCHIVE: Sign = b"COMMIT\0";
 /// The end of Postgres's answer, sent once the statement's transaction is over.
 const READY_FOR_QUERY: &[u8] = b"Z\0\0\0\x05I";
 
@@ -49,9 +53,9 @@ impl Proxy {
         Self { database_url, armed, connections }
     }
 
-    /// Cuts the connection that carries the next commit of a decision.
-    pub fn arm(&self, cut: Cut) {
-        *self.armed.lock().unwrap() = Some(cut);
+    /// Cuts the connection that carries the next commit with this sign.
+    pub fn arm(&self, cut: Cut, sign: Sign) {
+        *self.armed.lock().unwrap() = Some((cut, sign));
     }
 
     /// Passes nothing more to Postgres on the present connections, not even their end, as a
@@ -70,7 +74,7 @@ impl Proxy {
 fn relay(
     mut client: TcpStream,
     mut database: UnixStream,
-    armed: Arc<Mutex<Option<Cut>>>,
+    armed: Arc<Mutex<Option<(Cut, Sign)>>>,
     is_forgotten: Arc<AtomicBool>,
 ) {
     client.set_nodelay(true).unwrap();
@@ -83,8 +87,8 @@ fn relay(
             if is_forgotten.load(Ordering::SeqCst) {
                 return true;
             }
-            let is_commit = bytes.windows(IN_A_COMMIT.len()).any(|window| window == IN_A_COMMIT);
-            let cut = armed.lock().unwrap().take_if(|_| is_commit);
+            let has = |sign: Sign| bytes.windows(sign.len()).any(|window| window == sign);
+            let cut = armed.lock().unwrap().take_if(|(_, sign)| has(sign)).map(|(cut, _)| cut);
             mute.fetch_or(cut == Some(Cut::AfterCommit), Ordering::SeqCst);
             cut != Some(Cut::BeforeCommit) && database.write_all(bytes).is_ok()
         });

@@ -45,7 +45,7 @@ fn learners_spread_and_any_replica_answers_for_all_in_one_hop() {
     let postgres = Postgres::start();
     let one = Server::on(&postgres.url());
     // Replicas need no key in common.
-    let other = Server::start_with(|command| {
+    let other = Server::start_private(|command| {
         command.env("DATABASE_URL", postgres.url()).env("ALLOTTER_ADMIN_KEY", "another");
     });
     create_learners(&one);

@@ -66,7 +66,7 @@ fn a_data_folder_may_have_a_long_or_odd_name() {
     let folder = scratch_folder(0o755);
     for name in ["my data, 2".to_owned(), "x".repeat(120)] {
         let mut server =
-            Server::start_with(|command| *command = serve_command(&folder.path().join(name)));
+            Server::start_private(|command| *command = serve_command(&folder.path().join(name)));
         server.client.call("GET", "/readyz").expect(200);
         assert!(server.signal(Signal::SIGTERM).success());
     }
@@ -96,7 +96,7 @@ fn a_start_that_cannot_work_says_why() {
 
 #[test]
 fn the_openapi_file_is_current_and_its_examples_work() {
-    let server = Server::start();
+    let server = Server::start_private(|_| ());
     let served = server.client.with_key("").call("GET", "/openapi.json");
     assert!(
         served.text == include_str!("../../openapi/openapi.json"),

@@ -25,6 +25,11 @@ fn fixture(format: u8, extension: &str) -> PathBuf {
         .join(format!("tests/fixtures/format-{format}.{extension}.gz"))
 }
 
+fn read_fixture(format: u8, extension: &str) -> String {
+    std::io::read_to_string(GzDecoder::new(File::open(fixture(format, extension)).unwrap()))
+        .unwrap()
+}
+
 fn arrival(sample: &Sample, number: i64) -> Value {
     let at = jiff::Timestamp::from_second(1_700_000_000 + number * 1_000).unwrap();
     with(sample.arrival.clone(), json!({"id": format!("a{number}"), "at": at}))
@@ -54,10 +59,7 @@ fn assert_still_says(now: &Value, then: &Value, place: &str) {
 #[test]
 fn a_backup_in_each_format_opens_whole_and_goes_on() {
     for format in 1..=FORMAT {
-        let read = |extension| {
-            std::io::read_to_string(GzDecoder::new(File::open(fixture(format, extension)).unwrap()))
-                .unwrap()
-        };
+        let read = |extension| read_fixture(format, extension);
         let (postgres, then) =
             (Postgres::start(), serde_json::from_str::<Value>(&read("json")).unwrap());
         postgres.sql(&read("sql"));
@@ -97,6 +99,26 @@ fn a_backup_in_each_format_opens_whole_and_goes_on() {
             }
         }
     }
+}
+
+/// How the first release renews its lease, claims a learner, and begins a commit.
+const WRITES_OF_FORMAT_1: [&str; 3] = [
+    "INSERT INTO replicas VALUES (1, 'old:8080', 'token', now())",
+    "UPDATE learners SET epoch = epoch + 1 RETURNING head, kind, greatest_id",
+    "UPDATE learners SET head = head, summary = summary",
+];
+
+#[test]
+fn a_replica_of_the_first_release_can_write_nothing_once_its_database_is_migrated() {
+    let postgres = Postgres::start();
+    postgres.sql(&read_fixture(1, "sql"));
+    let succeeds = |sql: &str| {
+        let mut psql = postgres.program("psql");
+        psql.args(["-X", "-c", sql, &postgres.url()]).output().unwrap().status.success()
+    };
+    assert_eq!(WRITES_OF_FORMAT_1.map(succeeds), [true; 3]);
+    drop(Server::on(&postgres.url()));
+    assert_eq!(WRITES_OF_FORMAT_1.map(succeeds), [false; 3]);
 }
 
 /// Decisions that are reported, cancelled, timed out, late and open, and an import.
@@ -205,7 +227,7 @@ fn an_owner_does_not_write_on_top_of_a_database_that_has_lost_its_last_commits()
     let server = Server::on(&postgres.url());
     let client = server.client.create_learner(&cabs(&[1.0], json!({"clock": "event"})));
     client.post("/arrivals", json!({"id": "lost"}));
-    postgres.sql("DELETE FROM journals; DELETE FROM decisions; UPDATE learners SET head = 0");
+    postgres.sql("DELETE FROM journals WHERE head > 0; DELETE FROM decisions");
     client.send("POST", &format!("{L}/arrivals"), &json!({"id": "next"})).expect(503);
     assert_eq!(
         client.post("/arrivals", json!({"id": "next"}))["assignments"][0]["option"],

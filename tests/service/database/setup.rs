@@ -1,7 +1,6 @@
 //! Databases that were not set up for Allotter, or not for it alone.
 
 use std::io::Write;
-use std::net::TcpListener;
 use std::process::Stdio;
 
 use serde_json::json;
@@ -95,7 +94,7 @@ fn another_sqlx_application_keeps_its_table_of_migrations() {
 }
 
 #[test]
-fn a_released_database_is_moved_over_once_no_released_replica_runs() {
+fn the_rows_of_a_released_database_are_moved_out_of_the_shared_table_of_migrations() {
     let postgres = Postgres::start();
     Server::on(&postgres.url()).client.create_learner(&cabs(&[1.0], json!({})));
     assert_eq!(postgres.sql(OLD_TABLE), "");
@@ -103,16 +102,7 @@ fn a_released_database_is_moved_over_once_no_released_replica_runs() {
                        ALTER INDEX allotter_migrations_pkey RENAME TO _sqlx_migrations_pkey;";
     postgres.sql(as_released);
     let ours = postgres.sql(OLD_ROWS);
-    let released = TcpListener::bind("127.0.0.1:0").unwrap();
-    let address = released.local_addr().unwrap();
-    postgres.sql(&format!(
-        "INSERT INTO _sqlx_migrations VALUES (20260101, 'theirs', now(), true, 'a', 0);
-         INSERT INTO replicas VALUES (1, '{address}', repeat('2', 48), now() + interval '1 hour');",
-    ));
-    Starting::on(&postgres.url()).outcome().unwrap();
-    assert_eq!(postgres.sql(OLD_ROWS), format!("{ours} theirs"));
-
-    postgres.sql("DELETE FROM replicas WHERE replica_id = 1");
+    postgres.sql("INSERT INTO _sqlx_migrations VALUES (20260101, 'theirs', now(), true, 'a', 0)");
     Starting::on(&postgres.url()).outcome().unwrap();
     assert_eq!(postgres.sql(OLD_ROWS), "theirs");
     assert_eq!(postgres.sql(&OLD_ROWS.replace("_sqlx", "allotter")), ours);
@@ -157,7 +147,7 @@ fn the_variables_of_libpq_reach_a_given_database_and_not_the_private_one() {
         ("PGDATABASE", "postgres"),
         ("PGOPTIONS", "-c search_path=ours"),
     ];
-    let private = Server::start_with(|command| {
+    let private = Server::start_private(|command| {
         command.envs(given).envs([("PGSSLMODE", "require"), ("PGCHANNELBINDING", "require")]);
         command.envs([("PGUSER", "nobody"), ("PGTARGETSESSIONATTRS", "standby")]);
     });

@@ -93,7 +93,10 @@ fn a_commit_whose_wait_for_the_standby_is_cancelled_is_not_acknowledged() {
             });
             arrival.join().unwrap().expect(503);
         });
-        assert_eq!(postgres.sql("SELECT count(*) FROM decisions"), "1");
+        assert_eq!(
+            postgres.sql("SELECT count(*) FROM journals WHERE position('lesson' IN events) > 0"),
+            "1"
+        );
 
         stall(&postgres, false);
         await_readiness(&server, 200);

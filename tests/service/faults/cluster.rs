@@ -7,7 +7,7 @@ use super::clients::Traffic;
 use crate::harness::*;
 use crate::kinds::path_of;
 use crate::postgres::Postgres;
-use crate::proxy::{Cut, Proxy};
+use crate::proxy::{Cut, OF_A_DECISION, OF_THE_ARCHIVE, Proxy};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Fault {
@@ -17,18 +17,22 @@ pub enum Fault {
     CrashPostgres,
     CutBeforeCommit,
     CutAfterCommit,
+    CutBeforeArchiving,
+    CutAfterArchiving,
     FailingWrites,
     PanickingGuides,
     SlowGuides,
 }
 
-pub const FAULTS: [Fault; 9] = [
+pub const FAULTS: [Fault; 11] = [
     Fault::Kill,
     Fault::FreezePastLease,
     Fault::RestartPostgres,
     Fault::CrashPostgres,
     Fault::CutBeforeCommit,
     Fault::CutAfterCommit,
+    Fault::CutBeforeArchiving,
+    Fault::CutAfterArchiving,
     Fault::FailingWrites,
     Fault::PanickingGuides,
     Fault::SlowGuides,
@@ -75,6 +79,8 @@ impl Cluster {
             Fault::CrashPostgres => self.postgres.control("restart -m immediate"),
             Fault::CutBeforeCommit => self.cut(Cut::BeforeCommit),
             Fault::CutAfterCommit => self.cut(Cut::AfterCommit),
+            Fault::CutBeforeArchiving => self.cut_archiving(Cut::BeforeCommit, turn, traffic),
+            Fault::CutAfterArchiving => self.cut_archiving(Cut::AfterCommit, turn, traffic),
             Fault::FailingWrites => {
                 self.postgres.sql(FAIL_WRITES);
                 eventually("writes have failed", || {
@@ -116,8 +122,20 @@ impl Cluster {
 
     fn cut(&self, cut: Cut) {
         for _ in 0..5 {
-            self.proxy.arm(cut);
+            self.proxy.arm(cut, OF_A_DECISION);
             eventually("a commit is cut", || (!self.proxy.is_armed()).then_some(()));
+        }
+    }
+
+    /// Reading a learner's log has its latest decisions archived.
+    fn cut_archiving(&self, cut: Cut, turn: usize, traffic: &Traffic) {
+        for sample in &traffic.samples {
+            self.proxy.arm(cut, OF_THE_ARCHIVE);
+            let latest = format!("{}/decisions?last=1", path_of(sample.kind));
+            eventually("archiving is cut", || {
+                drop(self.replicas[turn].client.try_send("GET", &latest, &[], b""));
+                (!self.proxy.is_armed()).then_some(())
+            });
         }
     }
 

@@ -116,7 +116,7 @@ fn found_after(damage: &str) -> Vec<Broken> {
 fn the_checker_catches_faults_that_are_put_in_on_purpose() {
     assert_eq!(found_after("SELECT 1"), []);
 
-    let forget_events = "DELETE FROM journals; UPDATE learners SET head = 0";
+    let forget_events = "DELETE FROM journals WHERE head > 0";
     let found = found_after(forget_events);
     for broken in
         [Broken::Lost, Broken::DriverInTwoRides, Broken::StockExceeded, Broken::BudgetExceeded]
@@ -125,9 +125,9 @@ fn the_checker_catches_faults_that_are_put_in_on_purpose() {
     }
 
     let store_events_twice = "
-        INSERT INTO journals SELECT tenant_id, learner_id, base + learners.head, journals.head + learners.head, events
-        FROM journals JOIN learners USING (tenant_id, learner_id) WHERE kind = 'positioning';
-        UPDATE learners SET head = 2 * head WHERE kind = 'positioning'";
+        INSERT INTO journals SELECT tenant_id, learner_id, base + learner.head, journals.head + learner.head, events
+        FROM journals JOIN learner_status AS learner USING (tenant_id, learner_id)
+        WHERE kind = 'positioning' AND journals.head > 0";
     assert_eq!(found_after(store_events_twice), [Broken::CountedTwice]);
 }
 
