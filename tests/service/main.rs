@@ -7,6 +7,7 @@ mod bad_input;
 mod bodies;
 mod budgeted;
 mod changes;
+mod citus;
 mod commands;
 mod database;
 mod decision_log;
