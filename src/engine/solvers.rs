@@ -2,6 +2,9 @@
 //!
 //! A tenant needs a permit from its own share, which is half of the pool, before it may queue for
 //! the pool itself. So tenants take turns fairly, however many learners each has.
+//!
+//! A busy learner has a new guide due all the time, and those of a thousand would take a whole core from
+//! their requests. So a tenant's learners rest between guides, for longer the more of them are solved.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -19,10 +22,17 @@ const MIN_THREADS: usize = 2;
 #[cfg(target_os = "linux")]
 const NICENESS: i32 = 5;
 
+/// Each guide adds this multiple of its time to its tenant's rest, so short ones take a tenth of a core,
+const REST_PER_WORK: u32 = 9;
+/// but adds no more than this,
+const MAX_REST_PER_GUIDE: Duration = Duration::from_secs(2);
+/// and no learner rests for longer than this.
+const MAX_REST: Duration = Duration::from_secs(10);
+
 pub struct SolverPool {
     size: usize,
     pool: Arc<Semaphore>,
-    shares: Mutex<HashMap<TenantId, Weak<Semaphore>>>,
+    shares: Mutex<HashMap<TenantId, Weak<Share>>>,
     deadline: Duration,
 }
 
@@ -30,8 +40,14 @@ pub struct SolverPool {
 #[derive(Clone)]
 pub struct TenantSolverPool {
     pool: Arc<Semaphore>,
-    share: Arc<Semaphore>,
+    share: Arc<Share>,
     deadline: Duration,
+}
+
+struct Share {
+    permits: Arc<Semaphore>,
+    /// When the rests that its guides have called for will have passed, one after another.
+    rested_at: Mutex<Instant>,
 }
 
 pub struct SolvedGuide {
@@ -58,7 +74,10 @@ impl SolverPool {
         let mut shares = self.shares.lock().unwrap_or_else(PoisonError::into_inner);
         let share = shares.get(&tenant).and_then(Weak::upgrade).unwrap_or_else(|| {
             shares.retain(|_, share| share.strong_count() > 0);
-            let share = Arc::new(Semaphore::new(self.size / 2));
+            let share = Arc::new(Share {
+                permits: Semaphore::new(self.size / 2).into(),
+                rested_at: Instant::now().into(),
+            });
             shares.insert(tenant, Arc::downgrade(&share));
             share
         });
@@ -67,6 +86,15 @@ impl SolverPool {
 }
 
 impl TenantSolverPool {
+    /// How long a learner should wait for its next guide, given that its last took so long and ended `now`.
+    pub fn rest_after(&self, took: Duration, now: Instant) -> Duration {
+        let mut rested_at = self.share.rested_at.lock().unwrap_or_else(PoisonError::into_inner);
+        let added = MAX_REST_PER_GUIDE.min(REST_PER_WORK * took);
+        let rest = MAX_REST.min(rested_at.saturating_duration_since(now) + added);
+        *rested_at = now + rest;
+        rest
+    }
+
     /// Computes a guide within the deadline. Dropping the future stops the solver.
     pub async fn solve(self, job: GuideJob) -> SolvedGuide {
         // Only a debug build can be told to fail.
@@ -75,7 +103,10 @@ impl TenantSolverPool {
             Some(_) => job.panicking(),
             None => job,
         };
-        let permits = (self.share.acquire_owned().await, self.pool.acquire_owned().await);
+        let permits = (
+            Arc::clone(&self.share.permits).acquire_owned().await,
+            self.pool.acquire_owned().await,
+        );
         let stop = RaiseOnDrop(StopSignal::default());
         let started = Instant::now();
         let stop_signal = stop.0.clone();

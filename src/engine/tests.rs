@@ -170,3 +170,14 @@ async fn a_tenant_with_many_guides_does_not_keep_another_waiting() {
     assert!(tokio::time::timeout(Duration::from_secs(60), other).await.is_ok());
     assert!(hogs.iter().all(|hog| !hog.is_finished()));
 }
+
+#[test]
+fn a_tenants_learners_rest_for_longer_the_more_guides_they_solve() {
+    let solvers = SolverPool::new(DAY);
+    let (busy, other) = (solvers.for_tenant(TenantId(1)), solvers.for_tenant(TenantId(2)));
+    let (start, millis) = (Instant::now(), Duration::from_millis);
+    let rests: Vec<Duration> = (0..2_000).map(|_| busy.rest_after(millis(1), start)).collect();
+    assert_eq!([rests[0], rests[99], rests[1_999]], [millis(9), millis(900), millis(10_000)]);
+    assert_eq!(busy.rest_after(millis(1), start + millis(10_000)), millis(9));
+    assert_eq!(other.rest_after(millis(60_000), start), millis(2_000));
+}

@@ -12,8 +12,8 @@ use crate::engine::reply::Reply;
 use crate::engine::solvers::{SolvedGuide, TenantSolverPool};
 use crate::learner::{GuideInputs, GuideNeed, GuideView, Learner};
 
-/// After a guide, the next waits for as long as that one took, and at least this long. So a learner
-/// whose options change all the time cannot keep a solver to itself.
+/// After a guide, the next waits for its tenant's rest, for as long as that one took, and at least this
+/// long. So a learner whose options change all the time cannot keep a solver to itself.
 const MIN_COOLDOWN: Duration = Duration::from_millis(100);
 
 pub struct GuideScheduler {
@@ -113,7 +113,9 @@ impl GuideScheduler {
         if !learner.install_guide(solved.result, solved.took.as_secs_f64(), wall_clock()) {
             return Vec::new();
         }
-        self.cooldown_until = Instant::now() + solved.took.max(MIN_COOLDOWN);
+        let now = Instant::now();
+        let rest = self.solvers.rest_after(solved.took, now.into_std());
+        self.cooldown_until = now + rest.max(solved.took).max(MIN_COOLDOWN);
         if !is_own {
             return Vec::new();
         }
