@@ -55,10 +55,6 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
     if options.has(Part::Experiment) {
         bench.experiment().await?;
     }
-    if options.has(Part::Learners) {
-        let many = bench.fresh("many", 1_000, |_| ()).await?;
-        row("1,000 learners", &many, &rate(&many, &inserts, "pgbench"));
-    }
     if options.has(Part::Latency) {
         testbed.checkpoint().await?;
         let insert = testbed.pgbench(1, "prepared", options.duration()).await?;
@@ -75,6 +71,13 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
     }
     if options.has(Part::Replicas) {
         bench.replicas(&server, &one).await?;
+    }
+    // This comes late, since its learners go on archiving and planning for a while.
+    if options.has(Part::Learners) {
+        let inserts = testbed.pgbench(CONNECTIONS, "prepared", options.duration()).await?;
+        row("pgbench again", &inserts, "");
+        let many = bench.fresh("many", 1_000, |_| ()).await?;
+        row("1,000 learners", &many, &rate(&many, &inserts, "pgbench"));
     }
     let server = bench.restart(server).await?;
     if options.has(Part::Memory) {
