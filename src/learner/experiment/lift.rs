@@ -69,12 +69,14 @@ impl Lift {
         let (clustered, clusters) = fit.clustered_variance(tally);
         let variance =
             clustered.max(fit.independent_variance(totals)).max(RESOLUTION.powi(2) * mean_square);
+        let free_share = fit.free_share(tally);
         let (observations, prior) = if tally.blocks > 0 {
-            (tally.blocks as f64, PRIOR_BLOCKS)
+            (free_share * tally.blocks as f64, PRIOR_BLOCKS)
         } else {
             (4.0 * control.arrivals * treatment.arrivals / arrivals, PRIOR_ARRIVALS)
         };
-        let radius = critical_value(observations, prior, clusters - 1.0)? * variance.sqrt();
+        let radius =
+            critical_value(observations, prior, free_share * clusters - 1.0)? * variance.sqrt();
         (radius > 0.0).then_some(Self {
             absolute: Estimate {
                 value: fit.lift,
@@ -117,6 +119,15 @@ impl Fit {
             lift: lift / precision,
             control_mean: control_mean / precision,
         })
+    }
+
+    /// The share of the degrees of freedom that the strata's intercepts leave. On a switchback's second
+    /// day it is a half, since each hour's two residuals mirror each other.
+    fn free_share(&self, tally: &Tally) -> f64 {
+        let is_used =
+            |&&(_, stratum): &&(u8, u8)| self.strata[usize::from(stratum) % STRATA].is_some();
+        let cells = tally.cells.keys().filter(is_used).count();
+        1.0 - self.strata.iter().flatten().count() as f64 / cells as f64
     }
 
     /// Also returns the number of buckets in which the scarcer variant has arrivals.
