@@ -1,6 +1,6 @@
 //! A learner as a world sees it.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use serde_json::Value;
 
 use crate::input::table::{Allowance, Bounds, Reading, Table};
@@ -56,15 +56,12 @@ impl InProcess {
         Ok(Self { learner: kinds::create(spec, 0)?, archive: Archive::new(), updates: Vec::new() })
     }
 
-    /// Computes a guide now, and returns its objective.
+    /// Computes a guide now, and returns its objective. In an experiment it may be the control's.
     pub fn solve(&mut self) -> Result<f64> {
         let result = self.learner.guide_job(Time::default()).run(&StopSignal::default());
+        let objective = result.objective().map_err(|error| anyhow!("the guide failed: {error}"))?;
         self.learner.install_guide(result, 0.0, Time::default());
-        let guide = self.learner.summary().guide;
-        match (guide.error, guide.objective) {
-            (None, Some(objective)) => Ok(objective),
-            (error, _) => bail!("the guide failed: {}", error.unwrap_or_default()),
-        }
+        Ok(objective)
     }
 
     pub fn arrive_jointly(&mut self, arrivals: Vec<Value>) -> Result<Vec<Decision>> {

@@ -27,6 +27,10 @@ impl GuideResult {
     pub fn is_own(&self) -> bool {
         self.basis.variant.is_treatment()
     }
+
+    pub fn objective(&self) -> Result<f64, &str> {
+        self.outcome.as_ref().map(|&(_, objective)| objective).map_err(String::as_str)
+    }
 }
 
 impl GuideJob {
