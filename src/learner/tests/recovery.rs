@@ -170,18 +170,21 @@ fn one_request(script: &mut Script, rig: &mut Rig, observer: &mut Observer) -> R
         45..50 => {
             let arrivals: Vec<Value> = (0..4).map(|_| script.arrival()).collect();
             let results = rig.arrive_jointly(arrivals.clone());
-            // A retry is answered before the batch moves the clock.
+            // A retry is answered before the batch moves the clock. In an experiment each arrival may move it,
+            // and so end the wait of an earlier one.
             let answers = results
                 .iter()
                 .zip(&arrivals)
                 .filter_map(|(result, arrival)| Some((result.as_ref().ok()?, arrival)));
-            let (retries, new): (Vec<_>, Vec<_>) =
-                answers.partition(|(decision, _)| observer.decisions.contains_key(&decision.id));
-            retries
+            let is_early = |(decision, _): &(&Decision, _)| {
+                observer.decisions.contains_key(&decision.id) || chosen(decision) == "waiting"
+            };
+            let (early, assigned): (Vec<_>, Vec<_>) = answers.partition(is_early);
+            early.into_iter().for_each(|(decision, arrival)| observer.saw(decision, arrival, rig));
+            observer.saw_updates(rig, None);
+            assigned
                 .into_iter()
                 .for_each(|(decision, arrival)| observer.saw(decision, arrival, rig));
-            observer.saw_updates(rig, None);
-            new.into_iter().for_each(|(decision, arrival)| observer.saw(decision, arrival, rig));
         }
         50..53 => _ = rig.learner.move_clock(script.time())?,
         53..90 => {
