@@ -60,8 +60,8 @@ impl Store {
                  ORDER BY block LIMIT $5) AS page
              WHERE bytes_before < $6 ORDER BY block",
         );
-        // The first and the last may each be needed only in part.
-        let most_segments = limit / BLOCK + 2;
+        // That many hold more than `limit`, even if the first and the last each add only one.
+        let most_segments = limit / BLOCK + 3;
         let statement = learner.bind_to(statement).bind(block_of(first)).bind(block_of(reach));
         let segments: Vec<(i64, i64, Vec<u8>)> =
             self.reports.all(statement.bind(most_segments).bind(max_bytes)).await?;
