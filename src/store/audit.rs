@@ -1,24 +1,15 @@
 //! The audit log and the versions of specs. Their rows are written by the statements that make the
 //! changes, so that there is never one without the other.
 
-use std::sync::atomic::{AtomicI64, Ordering};
-
 use sqlx::{FromRow, query};
 
 use super::Store;
 use super::error::Result;
 use super::ids::{LearnerRef, TenantId};
+use super::trail::{AuditRow, RANDOM_BITS};
 
-/// The low bits of an entry's id are random, to keep apart those that replicas make at the same time.
-const RANDOM_BITS: u32 = 10;
 const KEPT_MICROS: i64 = 366 * 86_400 * 1_000_000;
 const KEPT_VERSIONS: i64 = 100;
-
-#[derive(Debug, FromRow)]
-pub struct AuditRow {
-    pub entry_id: i64,
-    pub entry: Vec<u8>,
-}
 
 #[derive(Debug, FromRow)]
 pub struct ListedAuditRow {
@@ -27,52 +18,12 @@ pub struct ListedAuditRow {
     pub learner: Option<String>,
 }
 
-#[derive(Debug)]
-pub struct VersionWrite {
-    pub version: i64,
-    pub key_id: Option<String>,
-    pub spec: Vec<u8>,
-}
-
 #[derive(Debug, FromRow)]
 pub struct VersionRow {
     pub version: i64,
     /// In seconds since 1970.
     pub made_at: f64,
     pub key_id: Option<String>,
-}
-
-/// What some changes to one learner leave behind.
-#[derive(Debug, Default)]
-pub struct Trail {
-    pub entries: Vec<AuditRow>,
-    pub versions: Vec<VersionWrite>,
-}
-
-impl AuditRow {
-    /// The ids that one process gives only ever rise.
-    pub fn new(entry: Vec<u8>) -> Self {
-        static LATEST: AtomicI64 = AtomicI64::new(0);
-        let now = jiff::Timestamp::now().as_microsecond();
-        LATEST.fetch_max(now - 1, Ordering::Relaxed);
-        let micros = LATEST.fetch_add(1, Ordering::Relaxed) + 1;
-        Self { entry_id: micros << RANDOM_BITS | rand::random_range(0..1 << RANDOM_BITS), entry }
-    }
-
-    pub fn microseconds(&self) -> i64 {
-        self.entry_id >> RANDOM_BITS
-    }
-}
-
-impl Trail {
-    pub fn is_empty(&self) -> bool {
-        self.entries.is_empty() && self.versions.is_empty()
-    }
-
-    pub fn bytes(&self) -> usize {
-        let of_versions = self.versions.iter().map(|version| version.spec.len());
-        self.entries.iter().map(|row| row.entry.len()).chain(of_versions).sum()
-    }
 }
 
 impl Store {

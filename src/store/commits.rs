@@ -10,10 +10,10 @@ use std::sync::LazyLock;
 
 use sqlx::query;
 
-use super::audit::Trail;
 use super::error::Result;
 use super::ownership::Ownership;
 use super::pool::{Pool, Statement, column};
+use super::trail::Trail;
 
 /// The row before is looked for too, because a database that was restored, or a standby that lagged,
 /// can have the right epoch and lack the latest events.

@@ -6,12 +6,12 @@
 use sqlx::{FromRow, query};
 
 use super::Store;
-use super::audit::{AuditRow, VersionWrite};
 use super::commits::{Commit, FencedWrite, LearnerStatus};
 use super::error::{Result, StoreError};
 use super::ids::{LearnerRef, ReplicaId, TenantId, random_id};
 use super::ownership::Ownership;
 use super::replicas::assigned_replica;
+use super::trail::{AuditRow, VersionWrite};
 
 /// All that a new owner needs to restore a learner.
 #[derive(Debug)]

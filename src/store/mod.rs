@@ -19,6 +19,7 @@ mod commits;
 mod connector;
 mod database;
 mod error;
+mod fence;
 mod ids;
 mod learners;
 mod lingering;
@@ -35,6 +36,7 @@ mod sweep;
 mod tenants;
 #[cfg(test)]
 pub mod testing;
+mod trail;
 mod updates;
 mod warnings;
 
@@ -45,7 +47,6 @@ use sqlx::{Connection, query};
 use tokio::sync::Semaphore;
 
 pub use self::archive::{Changes, StoredDecision, hash_id};
-pub use self::audit::{AuditRow, Trail, VersionWrite};
 use self::batcher::Batcher;
 pub use self::commits::{Commit, LearnerStatus};
 use self::connector::{ConnectionMode, Connector};
@@ -59,6 +60,7 @@ use self::pool::{Pool, Workload};
 pub use self::replicas::Replica;
 pub use self::samples::RESOLUTIONS;
 pub use self::tenants::{HashedKey, KeyRow, QuotaRow, TenantRow};
+pub use self::trail::{AuditRow, Trail, VersionWrite};
 
 /// More would take the connections that commits need.
 const MAX_CONCURRENT_ARCHIVING: usize = 2;

@@ -3,10 +3,10 @@
 use sqlx::{FromRow, query};
 
 use super::Store;
-use super::audit::AuditRow;
 use super::error::Result;
 use super::ids::TenantId;
 use super::pool::Statement;
+use super::trail::AuditRow;
 
 #[derive(Debug, FromRow)]
 pub struct TenantRow {

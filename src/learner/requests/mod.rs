@@ -28,7 +28,6 @@ use std::cell::OnceCell;
 use serde_json::{Value, json};
 
 use self::resolved::ResolvedQueue;
-use self::spec::ReadSpec;
 use super::experiment::ExperimentReport;
 use super::kind::Kind;
 use super::settings::Clock;
@@ -57,15 +56,6 @@ pub struct Machine<K: Kind> {
 }
 
 impl<K: Kind> Machine<K> {
-    /// `default_seed` serves if the spec has no seed.
-    pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
-        let lists_no_options = spec["options"].is_null() && spec["edges"].is_null();
-        let ReadSpec { settings, spec, trial } = Self::read_spec(spec, default_seed, None)?;
-        let mut machine = Self::of(State::new(settings, spec, trial));
-        machine.note_version(None, lists_no_options);
-        Ok(machine)
-    }
-
     /// Recovery: applies the events of `log` to the `snapshot` that they followed.
     pub fn restore(snapshot: &[u8], log: &[Vec<u8>]) -> Result<Self, DecodeError> {
         let mut state: State<K> = codec::decode(snapshot)?;

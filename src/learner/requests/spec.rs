@@ -26,6 +26,15 @@ pub struct ReadSpec<K: Kind> {
 }
 
 impl<K: Kind> Machine<K> {
+    /// `default_seed` serves if the spec has no seed.
+    pub fn create(spec: Value, default_seed: u64) -> Result<Self, Refusal> {
+        let lists_no_options = spec["options"].is_null() && spec["edges"].is_null();
+        let ReadSpec { settings, spec, trial } = Self::read_spec(spec, default_seed, None)?;
+        let mut machine = Self::of(State::new(settings, spec, trial));
+        machine.note_version(None, lists_no_options);
+        Ok(machine)
+    }
+
     /// Parses and checks a spec, and splits it into the shared part and the kind's own. It gets the
     /// options of `to_keep`, if that is given.
     pub(super) fn read_spec(
