@@ -43,7 +43,10 @@ pub async fn distribute(connection: &mut PgConnection) -> anyhow::Result<()> {
         }
         let call = match table {
             _ if COPIED.contains(&table) => format!("create_reference_table('{table}')"),
-            "learners" => format!("create_distributed_table('{table}', 'tenant_id')"),
+            // In a group of their own, these shards move without any other application's.
+            "learners" => {
+                format!("create_distributed_table('{table}', 'tenant_id', colocate_with => 'none')")
+            }
             _ => format!(
                 "create_distributed_table('{table}', 'tenant_id', colocate_with => 'learners')"
             ),
