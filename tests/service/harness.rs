@@ -189,6 +189,10 @@ impl Server {
     pub fn start_again(&mut self, adjust: impl FnOnce(&mut Command)) {
         let mut command = serve_command(self.folder.path());
         adjust(&mut command);
+        // A server ends the last one's lease by itself only in its private Postgres.
+        if let Some(schema) = &self.schema {
+            schema.sql("DELETE FROM replicas");
+        }
         (self.process, self.output, self.client) = launch(command, self.schema.as_ref());
     }
 
