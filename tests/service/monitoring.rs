@@ -32,13 +32,14 @@ fn the_series_has_past_totals_and_survives_a_kill() {
     server.client.call("GET", &format!("{L}/stats/series?seconds=0")).expect(422);
 }
 
-/// The metrics of a server with a learner of each kind that has had traffic and a guide.
+/// The metrics of a server with a learner of each kind that has had traffic, a guide and an experiment.
 pub fn scrape() -> String {
     let server = Server::start();
     let client = server.client.create_tenant("acme");
     for sample in samples() {
         let path = path_of(&format!("%22%5C{}", sample.kind));
-        client.send("PUT", &path, &sample.spec).expect(201);
+        let experiment = json!({"experiment": {"id": "trial", "share": 0, "control": "auto"}});
+        client.send("PUT", &path, &with(sample.spec.clone(), experiment)).expect(201);
         let decision =
             client.send("POST", &format!("{path}/arrivals"), &sample.arrival).expect(200);
         client.send("POST", &format!("{path}/feedback"), &sample.feedback(&decision)).expect(200);
