@@ -117,6 +117,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/tenants/{tenant}/audit": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * List who changed what, newest first
+         * @description It has a year's changes to specs, options, history, keys and quotas. Drivers' positions are not in it.
+         */
+        get: operations["list_audit"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/tenants/{tenant}/keys": {
         parameters: {
             query?: never;
@@ -298,6 +318,26 @@ export interface paths {
          * @description This changes nothing. If the log cannot support an estimate, a 422 says why.
          */
         post: operations["evaluate"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/tenants/{tenant}/learners/{learner}/experiment": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Show whether the learner's policy is better than its control
+         * @description This is the spec's `experiment`, or the last one if that has been removed. It may be read at any time.
+         */
+        get: operations["get_experiment"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -512,6 +552,46 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/tenants/{tenant}/learners/{learner}/versions": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * List the versions of a learner's spec
+         * @description Each `PUT` of the learner that changes anything makes one. Changes to single options are in the audit log.
+         */
+        get: operations["list_versions"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/tenants/{tenant}/learners/{learner}/versions/{version}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Show an earlier spec
+         * @description To go back to it, `PUT` it to the learner as it is. It has no `options` if the spec that made it had none.
+         */
+        get: operations["get_version"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/tenants/{tenant}/quotas": {
         parameters: {
             query?: never;
@@ -540,6 +620,10 @@ export interface paths {
 export type webhooks = Record<string, never>;
 export interface components {
     schemas: {
+        /** @description The ids of the options that an arrival gets. For a round, it is an object with each agent's option. */
+        Allocation: string[] | {
+            [key: string]: string;
+        };
         /** @description In degrees. */
         Area: {
             /** Format: double */
@@ -641,6 +725,18 @@ export interface components {
         } & {
             [key: string]: unknown;
         };
+        /** @enum {string} */
+        AuditAction: "tenant_created" | "quotas_changed" | "key_created" | "key_revoked" | "learner_created" | "spec_changed" | "learner_deleted" | "option_added" | "option_changed" | "option_removed" | "history_imported" | "history_forgotten";
+        AuditEntry: components["schemas"]["Edit"] & {
+            at: components["schemas"]["Time"];
+            /** @description It is null for a change to the tenant, its keys or its quotas. */
+            learner: string | null;
+        };
+        AuditPage: {
+            entries: components["schemas"]["AuditEntry"][];
+            /** @description Null on the last page. */
+            next_cursor: string | null;
+        };
         Batch_ChangedOption: {
             /** @description In the order of the request. An item that is refused does not affect the others. */
             results: (({
@@ -679,6 +775,12 @@ export interface components {
                 fee?: number | null;
                 /** @description The ids that the arrival named, and that are not options now. */
                 ignored?: string[];
+                /** @description The id of the experiment that it was made in. */
+                experiment?: string | null;
+                variant?: components["schemas"]["Variant"] | null;
+                /** @description In an experiment, the policy that decided, or `caller`. */
+                policy?: string | null;
+                shadow?: components["schemas"]["Allocation"] | null;
             } | {
                 error: components["schemas"]["Problem"];
             })[];
@@ -797,6 +899,12 @@ export interface components {
             fee?: number | null;
             /** @description The ids that the arrival named, and that are not options now. */
             ignored?: string[];
+            /** @description The id of the experiment that it was made in. */
+            experiment?: string | null;
+            variant?: components["schemas"]["Variant"] | null;
+            /** @description In an experiment, the policy that decided, or `caller`. */
+            policy?: string | null;
+            shadow?: components["schemas"]["Allocation"] | null;
         };
         DecisionPage: {
             decisions: components["schemas"]["LoggedDecision"][];
@@ -805,6 +913,36 @@ export interface components {
         };
         /** @enum {string} */
         DecisionStatus: "unassigned" | "waiting" | "pending" | "completed" | "cancelled" | "timed_out" | "late";
+        /** @description A value of over 2,000 bytes is replaced by text that gives its size. */
+        Difference: {
+            /**
+             * @description Like a JSON Pointer, but an item of a list is named by its id. Items without ids are only ever added
+             *     or removed, at the path of their list.
+             * @example /options/cab-1/paused
+             */
+            path: string;
+            /** @description It is null if there was none. */
+            before: unknown;
+            /** @description It is null if there is none now. */
+            after: unknown;
+        };
+        Differences: {
+            /** @description The first 100. */
+            changes: components["schemas"]["Difference"][];
+            /** @description The number of those that are not listed. */
+            more_changes: number;
+        };
+        /** @description One change that was made with a key. */
+        Edit: components["schemas"]["Differences"] & {
+            /** @description The id of the key, or `operator`. */
+            key_id: string;
+            action: components["schemas"]["AuditAction"];
+            /**
+             * Format: uint64
+             * @description The spec's version afterwards, if the change made one.
+             */
+            version?: number | null;
+        };
         /** @description With its 95% confidence interval. */
         Estimate: {
             /** Format: double */
@@ -861,6 +999,66 @@ export interface components {
             /** @description CSV, NDJSON or a JSON array with `option`, `probability` and `reward`, to use instead of the learner's log. */
             log?: string | null;
             reading?: components["schemas"]["Reading"] | null;
+            /**
+             * @description Of an experiment's decisions, those of this variant are used. By default it is the treatment, which
+             *     has those outside experiments too.
+             */
+            variant?: ("treatment" | "control") | null;
+        };
+        ExperimentReport: components["schemas"]["ExperimentSummary"] & {
+            verdict: components["schemas"]["Verdict"];
+            /**
+             * @description What gets a variant at random: a unit, a window of time, or one of the learner's periods or phases.
+             * @enum {string}
+             */
+            design: "units" | "windows" | "cycles";
+            /** Format: double */
+            window_seconds?: number | null;
+            started_at: components["schemas"]["Time"] | null;
+            stopped_at: components["schemas"]["Time"] | null;
+            variants: {
+                control: components["schemas"]["VariantReport"];
+                treatment: components["schemas"]["VariantReport"];
+            };
+            /**
+             * Format: uint64
+             * @description The number of arrivals that the lift rests on.
+             */
+            counted: number;
+            /**
+             * Format: uint64
+             * @description Those that it will rest on once their feedback, and that of all before them, is in.
+             */
+            pending: number;
+            /**
+             * Format: uint64
+             * @description Those that it leaves out: the start of each window, bookings, and any while one variant had all traffic.
+             */
+            left_out: number;
+            split: components["schemas"]["SplitCheck"] | null;
+            remaining: components["schemas"]["Remaining"] | null;
+            shadow: components["schemas"]["Shadow"] | null;
+            /**
+             * Format: uint64
+             * @description The number of arrivals whose `default` a hard limit kept from being assigned as it was.
+             */
+            overruled: number;
+            /** @description What can and cannot be told from these figures, in words. */
+            notes: string[];
+        };
+        /** @enum {string} */
+        ExperimentStatus: "running" | "stopped" | "ended";
+        /** @description The part of the report that is stored with every commit, and so is in lists, series and metrics. */
+        ExperimentSummary: {
+            id: string;
+            status: components["schemas"]["ExperimentStatus"];
+            /**
+             * Format: double
+             * @description The control's share of the traffic now.
+             */
+            share: number;
+            lift: components["schemas"]["Lift"] | null;
+            relative_lift: components["schemas"]["Lift"] | null;
         };
         /** @enum {string} */
         FeatureType: "number" | "boolean" | "category" | "tags" | "vector";
@@ -1121,6 +1319,15 @@ export interface components {
             /** @description For a category, the number of its values that are learnt. */
             categories?: number | null;
         };
+        /** @description An estimate with its 95% confidence sequence, which stays valid however often it is read. */
+        Lift: {
+            /** Format: double */
+            value: number;
+            /** Format: double */
+            lower: number;
+            /** Format: double */
+            upper: number;
+        };
         ListedLearner: components["schemas"]["Totals"] & {
             id: string;
             kind: string;
@@ -1129,6 +1336,7 @@ export interface components {
             pending: number;
             guide: components["schemas"]["GuideSummary"];
             warnings: components["schemas"]["Warning"][];
+            experiment?: components["schemas"]["ExperimentSummary"] | null;
         };
         /** @description A decision in the log, with what came of it. */
         LoggedDecision: components["schemas"]["Decision"] & {
@@ -1353,6 +1561,7 @@ export interface components {
             guide_version: number;
             planned_reward: components["schemas"]["PlannedReward"] | null;
             latency: components["schemas"]["Latency"] | null;
+            experiment?: components["schemas"]["ExperimentSummary"] | null;
         };
         Problem: {
             /**
@@ -1435,6 +1644,13 @@ export interface components {
         };
         /** @enum {string} */
         ReceiptStatus: "recorded" | "duplicate" | "late" | "dry_run";
+        /** @description It assumes that the lift is what it seems, and at least 1% of the control's reward. */
+        Remaining: {
+            /** Format: double */
+            arrivals: number;
+            /** Format: double */
+            seconds: number;
+        };
         /**
          * @description Each role may do all that the one before it may.
          * @enum {string}
@@ -1448,6 +1664,15 @@ export interface components {
              *     which nothing happened has no point.
              */
             points: components["schemas"]["Point"][];
+        };
+        Shadow: {
+            /** Format: uint64 */
+            arrivals: number;
+            /**
+             * Format: double
+             * @description The share of them for which the treatment would have chosen what the control did.
+             */
+            agreement: number;
         };
         /**
          * @description Its fields depend on the learner's kind.
@@ -1647,6 +1872,15 @@ export interface components {
          *     }
          */
         Spec: components["schemas"]["FleetSpec"] | components["schemas"]["ReusableSpec"] | components["schemas"]["BudgetedSpec"] | components["schemas"]["ExposureSpec"] | components["schemas"]["MatchingSpec"] | components["schemas"]["IncentivesSpec"] | components["schemas"]["PositioningSpec"];
+        /** @description The control's share of the arrivals that are not left out. */
+        SplitCheck: {
+            /** Format: double */
+            expected_share: number;
+            /** Format: double */
+            observed_share: number;
+            /** @description False if they differ by more than chance explains. */
+            is_as_set: boolean;
+        };
         Stats: components["schemas"]["Totals"] & {
             kind: string;
             policy: string;
@@ -1692,6 +1926,8 @@ export interface components {
             id: string;
             created_at: components["schemas"]["Time"];
             quotas: components["schemas"]["Quotas"];
+            /** @description That of the key which asks. The operator's counts as an admin's. */
+            role: components["schemas"]["Role"];
         };
         Tenants: {
             tenants: components["schemas"]["Tenant"][];
@@ -1741,6 +1977,52 @@ export interface components {
             /** @description It is never null, since the feed never ends. */
             next_cursor: string;
         };
+        /** @enum {string} */
+        Variant: "treatment" | "control";
+        VariantReport: {
+            policy: string;
+            /**
+             * Format: uint64
+             * @description All of them, whether the lift counts them or not.
+             */
+            arrivals: number;
+            /**
+             * Format: double
+             * @description What they have earned so far.
+             */
+            reward: number;
+            /** @description What they have used of each budget. */
+            spend: {
+                [key: string]: number;
+            };
+            /**
+             * Format: double
+             * @description The share that got an assignment which was not cancelled.
+             */
+            served_share: number | null;
+            /**
+             * Format: double
+             * @description Of those that were served, in a kind that has waiting: the time in the queue and until the pickup.
+             */
+            mean_wait_seconds: number | null;
+        };
+        /**
+         * @description What the lift's interval says of the treatment.
+         * @enum {string}
+         */
+        Verdict: "better" | "worse" | "undecided";
+        /** @description For a spec from before there were versions, only the number is known. */
+        Version: {
+            /** Format: int64 */
+            version: number;
+            at: components["schemas"]["Time"] | null;
+            /** @description The id of the key that made it, or `operator`. */
+            key_id: string | null;
+        };
+        Versions: {
+            /** @description The latest 100, newest first. */
+            versions: components["schemas"]["Version"][];
+        };
         WaitingStats: {
             id: string;
             /** @description When it came. */
@@ -1756,9 +2038,29 @@ export interface components {
             detail: string;
         };
         /** @enum {string} */
-        WarningCode: "feedback_stopped" | "guide_failing" | "budget_runs_out_early" | "floors_at_risk" | "features_unmatched" | "drivers_quiet" | "budget_underspent" | "holding_back" | "reward_changed" | "reward_outlier";
+        WarningCode: "feedback_stopped" | "guide_failing" | "budget_runs_out_early" | "floors_at_risk" | "features_unmatched" | "drivers_quiet" | "budget_underspent" | "holding_back" | "reward_changed" | "reward_outlier" | "experiment_stopped" | "split_mismatch";
         /** @enum {string} */
         Clock: "wall" | "event";
+        /** @description Runs a control beside the learner's own policy, which is the treatment, and measures the difference. */
+        ExperimentSpec: {
+            /** @description A new id starts a new experiment. */
+            id: string;
+            /**
+             * Format: double
+             * @description The control's share of the traffic. 1 is shadow mode.
+             */
+            share: number;
+            /** @description A policy of the learner's kind, or `caller` for what each arrival sends as its `default`. */
+            control: unknown;
+            /**
+             * Format: double
+             * @description Switches the variant by windows of this length. Where arrivals compete for supply that comes
+             *     back, the default is 7200.
+             */
+            window_seconds?: number | null;
+            /** @description Gives the control all traffic once the treatment is surely worse. */
+            stop_on_harm?: boolean;
+        };
         /** @description A policy may be given as just its name. */
         FleetPolicy: {
             /** @enum {string} */
@@ -1831,6 +2133,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["FleetPolicy"];
             /**
@@ -1913,6 +2216,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             pickup: components["schemas"]["Place"];
             dropoff?: components["schemas"]["Place"] | null;
             /**
@@ -2113,6 +2422,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["ReusablePolicy"];
             /**
@@ -2169,6 +2479,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             /** @description May be left out if there are `weights`, or if the spec has at most one type. */
             type?: string | null;
             /**
@@ -2412,6 +2728,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["BudgetedPolicy"];
             /**
@@ -2515,6 +2832,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             type?: string | null;
             /**
              * @description Numbers, categories as texts or booleans, tags as lists of texts, and embeddings as lists of
@@ -2695,6 +3018,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["ExposurePolicy"];
             /**
@@ -2766,6 +3090,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             /** @description May be left out if the spec has at most one type. */
             type?: string | null;
         };
@@ -2923,6 +3253,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["MatchingPolicy"];
             /**
@@ -2999,6 +3330,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             /** @description May be left out if there are `weights`, or if the spec has at most one type. */
             type?: string | null;
             /**
@@ -3286,6 +3623,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["IncentivesPolicy"];
             /**
@@ -3347,6 +3685,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             /** @description Only these agents take part in the round. */
             agents?: components["schemas"]["AgentName"][] | null;
             /** @description These do not. */
@@ -3468,6 +3812,7 @@ export interface components {
              * @default 86400
              */
             guide_interval_seconds: number | null;
+            experiment?: components["schemas"]["ExperimentSpec"] | null;
             /** @default auto */
             policy: null | components["schemas"]["PositioningPolicy"];
             /**
@@ -3524,6 +3869,12 @@ export interface components {
             eligible?: string[] | null;
             /** @description These options may not be assigned. */
             exclude?: string[] | null;
+            /**
+             * @description In an experiment that splits by unit, all arrivals of one unit, such as a user, get the same
+             *     variant. By default each arrival is a unit of its own.
+             */
+            unit?: string | null;
+            default?: components["schemas"]["Allocation"] | null;
             /** @description Rounds of one type, such as an hour of the week, have like demand. */
             type?: string | null;
             agents: {
@@ -3722,6 +4073,15 @@ export interface components {
         };
         /** @description The content type is not supported */
         "unsupported-media-type": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"];
+            };
+        };
+        /** @description The spec has changed since it was read */
+        stale: {
             headers: {
                 [name: string]: unknown;
             };
@@ -3951,6 +4311,46 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    list_audit: {
+        parameters: {
+            query?: {
+                /** @description Where to go on: the `next_cursor` of the page before. */
+                cursor?: string;
+                /** @description The most entries to return. */
+                limit?: number;
+                /** @description Keeps only the changes to the learner with this id, even if it has been deleted. */
+                learner?: string;
+            };
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The entries */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AuditPage"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     list_keys: {
         parameters: {
             query?: never;
@@ -4117,6 +4517,8 @@ export interface operations {
             /** @description The spec, with its options as they are now */
             200: {
                 headers: {
+                    /** @description For `If-Match` */
+                    ETag?: string;
                     [name: string]: unknown;
                 };
                 content: {
@@ -4135,7 +4537,10 @@ export interface operations {
     put_learner: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description The `ETag` that the spec must still have */
+                "If-Match"?: string;
+            };
             path: {
                 /**
                  * @description The tenant's id
@@ -4159,6 +4564,8 @@ export interface operations {
             /** @description Changed; the spec with its defaults filled in */
             200: {
                 headers: {
+                    /** @description For `If-Match` */
+                    ETag?: string;
                     [name: string]: unknown;
                 };
                 content: {
@@ -4168,6 +4575,8 @@ export interface operations {
             /** @description Created */
             201: {
                 headers: {
+                    /** @description For `If-Match` */
+                    ETag?: string;
                     [name: string]: unknown;
                 };
                 content: {
@@ -4180,6 +4589,7 @@ export interface operations {
             404: components["responses"]["not-found"];
             408: components["responses"]["too-slow"];
             409: components["responses"]["conflict"];
+            412: components["responses"]["stale"];
             413: components["responses"]["too-large"];
             415: components["responses"]["unsupported-media-type"];
             422: components["responses"]["invalid"];
@@ -4190,7 +4600,10 @@ export interface operations {
     delete_learner: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description The `ETag` that the spec must still have */
+                "If-Match"?: string;
+            };
             path: {
                 /**
                  * @description The tenant's id
@@ -4218,6 +4631,7 @@ export interface operations {
             401: components["responses"]["unauthorized"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not-found"];
+            412: components["responses"]["stale"];
             422: components["responses"]["invalid"];
             429: components["responses"]["overloaded"];
             503: components["responses"]["unavailable"];
@@ -4372,6 +4786,16 @@ export interface operations {
                 limit?: number;
                 /** @description The default follows the `Accept` header, and else is JSON. */
                 format?: "json" | "ndjson" | "csv";
+                /** @description Keeps only the decisions with this status. */
+                status?: "unassigned" | "waiting" | "pending" | "completed" | "cancelled" | "timed_out" | "late";
+                /** @description Keeps only those that assigned this option. */
+                option?: string;
+                /** @description Keeps only those that an experiment gave to this variant. */
+                variant?: "treatment" | "control";
+                /** @description Keeps only those that were made at this time or later. */
+                from?: string;
+                /** @description Keeps only those that were made before this time. */
+                to?: string;
             };
             header?: never;
             path: {
@@ -4496,6 +4920,44 @@ export interface operations {
             409: components["responses"]["conflict"];
             413: components["responses"]["too-large"];
             415: components["responses"]["unsupported-media-type"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    get_experiment: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The report */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ExperimentReport"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
             422: components["responses"]["invalid"];
             429: components["responses"]["overloaded"];
             503: components["responses"]["unavailable"];
@@ -5178,6 +5640,87 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Updates"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    list_versions: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The versions */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Versions"];
+                };
+            };
+            400: components["responses"]["unreadable"];
+            401: components["responses"]["unauthorized"];
+            403: components["responses"]["forbidden"];
+            404: components["responses"]["not-found"];
+            422: components["responses"]["invalid"];
+            429: components["responses"]["overloaded"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    get_version: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                /**
+                 * @description The tenant's id
+                 * @example acme
+                 */
+                tenant: string;
+                /**
+                 * @description The learner's id
+                 * @example rides
+                 */
+                learner: string;
+                /**
+                 * @description The version's number
+                 * @example 1
+                 */
+                version: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The spec */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Spec"];
                 };
             };
             400: components["responses"]["unreadable"];
