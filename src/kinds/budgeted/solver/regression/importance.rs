@@ -1,5 +1,9 @@
 //! Permutation importance: how far predictions move if a feature is swapped between examples.
 
+use rand::SeedableRng;
+use rand::seq::index;
+use rand_chacha::ChaCha8Rng;
+
 use super::coding::Cell;
 use super::design::Design;
 use super::encoder::{Encoder, ItemEncoder};
@@ -21,7 +25,9 @@ pub fn measure(
     examples: usize,
     predict: impl Fn(&[Cell], &[Cell]) -> f64,
 ) -> Vec<(Field, f64)> {
-    let indices = (0..examples).rev().step_by(examples.div_ceil(SAMPLE));
+    // An even stride would miss a feature whose values come in turn. The seed is fixed, as for all of a fit.
+    let indices = index::sample(&mut ChaCha8Rng::seed_from_u64(0), examples, SAMPLE.min(examples));
+    let indices = indices.into_iter();
     let rows: Vec<[Vec<Cell>; 2]> =
         indices.map(|index| [design.arrivals.row(index), design.items.row(index)]).collect();
     let means: Vec<f64> = rows.iter().map(|[arrival, item]| predict(arrival, item)).collect();

@@ -115,3 +115,16 @@ fn a_sample_that_favours_rare_clicks_does_not_make_the_kernel_look_better() {
         assert!(!regression.has_effects, "{count}");
     }
 }
+
+#[test]
+fn a_feature_whose_values_come_in_turn_is_seen_to_matter() {
+    let turn = std::cell::Cell::new(0_u32);
+    let (regression, _) = fit(96, |rng| {
+        let (plan, id) = (turn.replace(turn.get() + 1) % 2, rng.random_range(0..2));
+        let arrival =
+            vec![Feature::category("plan", &plan.to_string()), Feature::number("x", rng.random())];
+        Case { arrival, id, features: Vec::new(), chance: f64::from(id == plan) }
+    });
+    let (field, share) = regression.importance[0];
+    assert!(field == Feature::category("plan", "0").field && share > 0.8, "{share}");
+}
