@@ -72,8 +72,9 @@ const cutOff = (page) =>
 
 test("the keyboard alone signs in, opens a learner and signs out", () =>
   visit(url, async (page) => {
+    // Each of the demo's 70 drivers has a button.
     async function tabTo(text) {
-      for (let presses = 0; presses < 60; presses++) {
+      for (let presses = 0; presses < 200; presses++) {
         await page.keyboard.press("Tab");
         if ((await page.evaluate(() => document.activeElement.textContent)) === text) return;
       }
