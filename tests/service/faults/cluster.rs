@@ -24,9 +24,9 @@ pub enum Fault {
     SlowGuides,
 }
 
-pub const FAULTS: [Fault; 11] = [
-    Fault::Kill,
-    Fault::FreezePastLease,
+pub const SLOW_FAULTS: [Fault; 4] =
+    [Fault::Kill, Fault::FreezePastLease, Fault::PanickingGuides, Fault::SlowGuides];
+pub const QUICK_FAULTS: [Fault; 7] = [
     Fault::RestartPostgres,
     Fault::CrashPostgres,
     Fault::CutBeforeCommit,
@@ -34,8 +34,6 @@ pub const FAULTS: [Fault; 11] = [
     Fault::CutBeforeArchiving,
     Fault::CutAfterArchiving,
     Fault::FailingWrites,
-    Fault::PanickingGuides,
-    Fault::SlowGuides,
 ];
 
 /// The sequence counts the failures, since it is not rolled back with them.

@@ -1,6 +1,7 @@
 //! Every fault in a seeded order, under retrying clients of every kind, and riders who wait.
 //!
-//! `FAULT_ROUNDS` says how often each fault happens, and `FAULT_SEED` in what order.
+//! `FAULT_ROUNDS` says how often each fault happens, and `FAULT_SEED` in what order. Those that take no
+//! replica out are quick, and happen `FAULT_REPEATS` times in each round.
 
 pub mod checker;
 pub mod clients;
@@ -21,7 +22,7 @@ use serde_json::{Value, json};
 
 use self::checker::{Broken, check};
 use self::clients::{Told, Traffic};
-use self::cluster::{Cluster, FAULTS};
+use self::cluster::{Cluster, QUICK_FAULTS, SLOW_FAULTS};
 use self::queue_checker::{Census, Evidence};
 use self::riders::Dispatchers;
 use crate::harness::*;
@@ -32,7 +33,9 @@ use crate::postgres::Postgres;
 fn no_fault_loses_doubles_or_overdraws_anything() {
     let (seed, rounds) = (setting("FAULT_SEED", 1), setting("FAULT_ROUNDS", 1));
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut faults = FAULTS.repeat(rounds as usize);
+    let repeats = setting("FAULT_REPEATS", 1) as usize;
+    let mut faults =
+        [SLOW_FAULTS.to_vec(), QUICK_FAULTS.repeat(repeats)].concat().repeat(rounds as usize);
     faults.shuffle(&mut rng);
     let mut cluster = Cluster::start();
     let traffic = Traffic::new(&cluster.replicas);
