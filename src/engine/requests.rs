@@ -43,8 +43,8 @@ fn given_id(request: &Value) -> Option<&Value> {
     request.get(ID_FIELD).filter(|id| !id.is_null())
 }
 
-/// The time in milliseconds and then 80 random bits, in hex. The time keeps new ids together in the
-/// index, and the random bits make a collision too unlikely to look for.
+/// The time in milliseconds and then 80 random bits, in hex. So ids sort by when they were made,
+/// and the random bits make a collision too unlikely to look for.
 fn generate_id() -> String {
     const RANDOM_BITS: u32 = 80;
     let milliseconds = jiff::Timestamp::now().as_millisecond();
