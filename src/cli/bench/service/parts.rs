@@ -42,15 +42,15 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
     let inserts = testbed.pgbench(CONNECTIONS, "prepared", options.duration()).await?;
     row("pgbench, prepared single-row inserts, 64 clients", &inserts, "");
     let one = bench.fresh("one", 1, |_| ()).await?;
-    row("one learner, 64 connections", &one, &rate(&one, &inserts, "pgbench"));
+    row("one learner, 64 connections", &one, &rate(&one, &inserts, "pgbench's"));
     if options.has(Part::RandomIds) {
         let bare = |load: &mut Load| (load.has_features, load.has_feedback) = (false, false);
         let bare = bench.fresh("bare", 1, bare).await?;
-        row("  with neither features nor feedback", &bare, &rate(&bare, &inserts, "pgbench"));
+        row("  with neither features nor feedback", &bare, &rate(&bare, &inserts, "pgbench's"));
     }
     if options.has(Part::Batches) {
         let batches = bench.fresh("batches", 1, |load| load.batch = 100).await?;
-        row("  in batches of 100", &batches, &rate(&batches, &inserts, "pgbench"));
+        row("  in batches of 100", &batches, &rate(&batches, &inserts, "pgbench's"));
     }
     if options.has(Part::Experiment) {
         bench.experiment().await?;
@@ -77,7 +77,7 @@ pub async fn run(testbed: &Testbed<'_>, options: &Options) -> Result<()> {
         let inserts = testbed.pgbench(CONNECTIONS, "prepared", options.duration()).await?;
         row("pgbench again", &inserts, "");
         let many = bench.fresh("many", 1_000, |_| ()).await?;
-        row("1,000 learners", &many, &rate(&many, &inserts, "pgbench"));
+        row("1,000 learners", &many, &rate(&many, &inserts, "pgbench's"));
     }
     let server = bench.restart(server).await?;
     if options.has(Part::Memory) {
@@ -147,7 +147,7 @@ impl Bench<'_> {
         row(
             "  with an experiment, in the median of 5 turns",
             median,
-            &rate(median, baseline, "a plain learner"),
+            &rate(median, baseline, "a plain learner's"),
         );
         Ok(())
     }
@@ -190,7 +190,7 @@ impl Bench<'_> {
         row(
             "two replicas, 64 learners, all asked through one",
             &spread,
-            &rate(&spread, one, "one learner"),
+            &rate(&spread, one, "one learner's"),
         );
         for (signal, name) in [(Signal::SIGTERM, "SIGTERM"), (Signal::SIGKILL, "kill -9")] {
             let signalled_at = Instant::now();
@@ -306,8 +306,9 @@ async fn for_all<'a, Work: Future<Output = Result<()>>>(
     stream::iter(learners).map(|learner| work(learner)).buffer_unordered(16).try_collect().await
 }
 
+/// `name` is a possessive.
 fn rate(measured: &Measured, baseline: &Measured, name: &str) -> String {
-    format!("{:.2} of {name}'s rate", measured.per_second / baseline.per_second)
+    format!("{:.2} of {name} rate", measured.per_second / baseline.per_second)
 }
 
 fn row(label: &str, measured: &Measured, remark: &str) {
