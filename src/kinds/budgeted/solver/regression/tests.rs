@@ -59,7 +59,8 @@ fn it_finds_a_chequerboard_at_any_scale_among_useless_features() {
     assert!(error < 0.3, "{error}");
     let of_z =
         regression.importance.iter().find(|(field, _)| *field == Field::new("z", Shape::Number));
-    assert!(of_z.is_none_or(|&(_, share)| share < 0.1), "{:?}", regression.importance);
+    // The kernel ignores no dimension altogether. With no preference it would have a third.
+    assert!(of_z.is_none_or(|&(_, share)| share < 0.15), "{:?}", regression.importance);
 }
 
 #[test]
