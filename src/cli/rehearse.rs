@@ -33,7 +33,7 @@ pub struct Rehearse {
     /// The control's share of the traffic
     #[arg(long, global = true, default_value_t = 0.5, value_parser = share)]
     share: f64,
-    /// The lengths of windows to try. One second is as good as a split by arrival [default: the learner's choice]
+    /// The lengths of windows to try. Seven seconds is about a split by arrival, and does not keep step with the city's 30 [default: the learner's choice]
     #[arg(long, global = true, value_delimiter = ',', value_name = "SECONDS,SECONDS")]
     windows: Vec<u32>,
     #[arg(long, global = true)]
