@@ -336,7 +336,16 @@ impl Client {
     /// Each case is a route under [`L`], a body, the pointer of its 422, and words of the detail.
     #[track_caller]
     pub fn assert_refuses(&self, cases: &[(&str, Value, &str, &str)]) {
-        let events = self.metric("allotter_events_total");
+        // A guide may be installed meanwhile, but a refusal that stored an event would do so each time.
+        eventually("the refusals store no event", || {
+            let events = self.metric("allotter_events_total");
+            self.assert_each_is_refused(cases);
+            (self.metric("allotter_events_total") == events).then_some(())
+        });
+    }
+
+    #[track_caller]
+    fn assert_each_is_refused(&self, cases: &[(&str, Value, &str, &str)]) {
         for (route, body, pointer, words) in cases {
             let method =
                 if route.is_empty() || route.starts_with("/options") { "PUT" } else { "POST" };
@@ -347,7 +356,6 @@ impl Client {
                 "{problem}"
             );
         }
-        assert_eq!(self.metric("allotter_events_total"), events);
     }
 
     /// The whole decision log of [`L`].
