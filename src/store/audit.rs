@@ -49,9 +49,7 @@ impl Store {
             "SELECT version, extract(epoch FROM made_at)::float8 AS made_at, key_id FROM versions
              WHERE tenant_id = $1 AND learner_id = $2 ORDER BY version DESC LIMIT $3",
         );
-        self.reports
-            .all(statement.bind(learner.tenant_id).bind(learner.learner_id).bind(KEPT_VERSIONS))
-            .await
+        self.reports.all(learner.bind_to(statement).bind(KEPT_VERSIONS)).await
     }
 
     pub async fn spec_of_version(
@@ -62,7 +60,7 @@ impl Store {
         let statement = query(
             "SELECT spec FROM versions WHERE (tenant_id, learner_id, version) = ($1, $2, $3)",
         );
-        let statement = statement.bind(learner.tenant_id).bind(learner.learner_id).bind(version);
+        let statement = learner.bind_to(statement).bind(version);
         Ok(self.reports.first(statement).await?.map(|(spec,)| spec))
     }
 

@@ -67,7 +67,7 @@ impl Store {
                             ORDER BY head DESC LIMIT 1)
              ) AS points ORDER BY 1",
         );
-        let statement = statement.bind(learner.tenant_id).bind(learner.learner_id);
+        let statement = learner.bind_to(statement);
         self.reports.all(statement.bind(step).bind(seconds)).await
     }
 

@@ -25,12 +25,7 @@ impl Store {
                  ORDER BY number LIMIT $4) AS page
              WHERE bytes_before < $5 ORDER BY number",
         );
-        let statement = statement
-            .bind(learner.tenant_id)
-            .bind(learner.learner_id)
-            .bind(first)
-            .bind(limit)
-            .bind(max_bytes);
+        let statement = learner.bind_to(statement).bind(first).bind(limit).bind(max_bytes);
         self.reports.all(statement).await
     }
 
