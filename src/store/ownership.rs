@@ -4,15 +4,14 @@
 //! So a replica that was paused past its lease changes nothing when it resumes, and safety never
 //! depends on a clock.
 
-use sqlx::{FromRow, query};
+use sqlx::query;
 
 use super::ids::LearnerRef;
 use super::pool::Statement;
 
 /// The right to write to a learner, which lasts until the learner is claimed again.
-#[derive(Debug, Clone, FromRow)]
+#[derive(Debug, Clone)]
 pub struct Ownership {
-    #[sqlx(flatten)]
     pub learner: LearnerRef,
     pub(super) name: String,
     /// The fencing token.
